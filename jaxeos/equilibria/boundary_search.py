@@ -34,8 +34,8 @@ from jaxeos.numerics.linear import eliminate
 from jaxeos.numerics.newton import choose, iterate
 from jaxeos.numerics.status import Outcome
 
-# As a share of a cold liquid's packing: a long chain is about this thin at its critical point.
-_THINNEST_LIQUID = 0.1
+# As a share of a cold liquid's packing: a chain of 10⁴ segments is this thin at its critical point.
+_THINNEST_LIQUID = 0.01
 # The scan ends this near a boundary, and no tangent-plane distance is steeper than 1e3 there.
 _BRACKET, _ON_THE_BOUNDARY = 1e-6, 1e-3
 _NEWTON_STEPS = 25

@@ -18,6 +18,8 @@ _FIRST_STEP = 0.2
 _MOST_STEPS = 160
 # A function that is larger than this where the search closes in has a jump there, not a zero.
 _SMALL = 1e-6
+# In strides: how far a lengthening search walks on from a start where the function is NaN.
+_BLIND_REACH = 16
 
 
 class Zero(NamedTuple):
@@ -54,8 +56,9 @@ def find_zero(
 
     `function(place, memory)` returns its value, and the `memory` for its next call. Where it is
     NaN the walk turns back, and an infinite value gives a sign alone. It gives up after `reach`
-    strides. With `lengthening`, a step may be as long as the way already walked. The memory
-    that comes with a NaN is dropped, unless it `remembers_failures`.
+    strides. With `lengthening`, a step may be as long as the way already walked, and a NaN at the
+    start is left behind. The memory that comes with a NaN is dropped, unless it
+    `remembers_failures`.
     """
     origin, resolution = jnp.asarray(start), tolerance / jnp.abs(stride)
 
@@ -84,7 +87,8 @@ def find_zero(
         outcome = jnp.where(found, Outcome.OK, outcome).astype(int)
         last, value = choose(defined, (trial, value), (search.last, search.last_value))
         memory = choose(defined | remembers_failures, memory, search.memory)
-        go_on = (outcome == Outcome.NOT_CONVERGED) & jnp.isfinite(last)
+        has_bearings = jnp.isfinite(last) | (lengthening & (onward <= _BLIND_REACH))
+        go_on = (outcome == Outcome.NOT_CONVERGED) & has_bearings
         return _Search(onward, last, value, lower, upper, expected, memory, outcome), go_on
 
     trial, unknown, far = jnp.array([0.0, jnp.nan, jnp.inf])

@@ -76,8 +76,11 @@ def pose(kind, judge, z, split, usable, random):
     fixed = {kind[-1]: known[kind[-1]]}
     one_in_four = random.random(len(T)) < 0.25
     if kind.startswith("dew"):
-        # At this T the feed has a dew point too, at a lower pressure.
-        y = np.where((one_in_four & (kind == "dew-T"))[:, None], z, pair.x[:, 1])
+        y = pair.x[:, 1]
+        if kind == "dew-T":
+            takes_feed = one_in_four & usable & distinct
+            takes_feed[takes_feed] = _condenses(judge, T[takes_feed], P[takes_feed], z[takes_feed])
+            y = np.where(takes_feed[:, None], z, y)
         whole = ((y > 1e-30) | (z == 0)).all(-1)
         return Cases(fixed | {"y": y}, known).at(usable & distinct & whole)
     # Two gases may part as they are compressed, which nobody calls boiling.
@@ -121,6 +124,26 @@ def pose_solubility(judge, T, P, z):
     dense = probe(judge.model, T, P, logarithm(solvent), LIQUID).packing > 0.7
     cases = Cases({"T": T, "P": P, "solvent": solvent}, {"T": T, "P": P})
     return cases.at(is_solid & dense & (solvent.sum(-1) > 0.5))
+
+
+def _condenses(judge, T, P, z):
+    """Whether each feed, which splits at P, is a vapour that forms a drop at a lower pressure.
+
+    A dense gas may instead part into itself and a thinner gas, and then has no dew point.
+    """
+    if not len(T):
+        return np.zeros(0, bool)
+    low, high = np.full_like(P, 1e-60), P
+    for _ in range(32):
+        middle = np.sqrt(low * high)
+        splits = np.asarray(je.flash(judge.model, T=T, P=middle, z=z).n_phases) > 1
+        low, high = np.where(splits, low, middle), np.where(splits, middle, high)
+    edge = je.flash(judge.model, T=T, P=high, z=z)
+    pair = _liquid_and_vapor(edge, judge.scanner.random)
+    liquid_packing, vapor_packing = judge.evaluate(pair)[0].packing.T
+    is_thin = vapor_packing < liquid_packing / 2
+    is_vapor = is_thin | (np.asarray(edge.vapor_fraction) > 0.9)
+    return is_vapor & (vapor_packing < (1 - CONTRAST) * liquid_packing)
 
 
 def _liquid_and_vapor(split, random):

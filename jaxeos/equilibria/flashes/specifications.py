@@ -17,7 +17,7 @@ from jaxeos.equilibria.flashes.splitting import equilibrate
 from jaxeos.equilibria.secant import find_zero
 from jaxeos.equilibria.stability.phases import LIQUID, Split, logarithms
 from jaxeos.equilibria.stability.surface import Surface
-from jaxeos.numerics.newton import choose
+from jaxeos.numerics.newton import choose, newton
 from jaxeos.numerics.status import Outcome
 from jaxeos.properties.conditions import normalized
 
@@ -34,6 +34,8 @@ _MAGNIFIED = 1e4
 # Models fail far below their triple points. But no enthalpy or entropy falls this many times as far
 # from there to 1 K as it did over the factor of e or more before.
 _HOPELESS = 30.0
+# The stability test's tolerance displaces a jump by far less than this, in ln T or ln P.
+_FURTHEST_POLISH = 1e-7
 
 
 class Probe(NamedTuple):
@@ -64,17 +66,25 @@ class Bracket(NamedTuple):
     under: Probe
     over: Probe
     obstacle: jax.Array  # the outcome of the last flash that failed
-    first: jax.Array  # the place and the shortfall of the first flash
+    first: jax.Array  # the place and the shortfall of the first flash that did not
 
     @classmethod
     def of(cls, under: Probe, over: Probe) -> "Bracket":
         return cls(under, over, jnp.asarray(Outcome.OK, int), jnp.full(2, jnp.nan, float))
+
+    @property
+    def is_closed(self) -> jax.Array:
+        return jnp.abs(self.under.sought - self.over.sought) < 2 * TOLERANCE
 
 
 class AtSpecification(FlashProblem):
     """The first two conditions are the given T or P, and the target."""
 
     at_temperature: jax.Array
+
+    @property
+    def attempts(self) -> tuple[str, ...]:  # type: ignore[override]
+        return *super().attempts, "flash_by_polishing"
 
     @abstractmethod
     def route(self, conditions: Conditions) -> Route:
@@ -126,6 +136,36 @@ class AtSpecification(FlashProblem):
         return Probe(nowhere, split, jnp.asarray(Outcome.NOT_CONVERGED, int), nowhere)
 
     def search(self, conditions: Conditions, second_order: bool) -> tuple[Equilibrium, jax.Array]:
+        return self.answer(*self._bracketed(conditions, second_order), conditions)
+
+    def flash_by_polishing(self, conditions: Conditions) -> tuple[jax.Array, jax.Array]:
+        """Newton's method on all the equations, from the two sides of a jump.
+
+        A phase is seen only once it lies a little below the plane. Where that tilts the plane for a
+        scarce component, the two sides are too far apart for the lever rule alone.
+        """
+        bracket, _ = self._bracketed(conditions, second_order=True)
+        under, over, z = bracket.under, bracket.over, normalized(conditions[-1])
+        at = self.surface(conditions, over.sought[None])
+        split = _joined(at, z, under, over)
+        start = self.arranged(at, split, z, over.sought[None])
+        outcome = self.counted(split, jnp.maximum(under.outcome, over.outcome))
+        root = newton(
+            lambda unknowns: self.residuals(unknowns, conditions),
+            start.flat(),
+            limit=jnp.where(bracket.is_closed & (outcome == Outcome.OK), 8, 0),
+            longest_step=1.0,
+        )
+        found = self._unflat(root.value)
+        is_answer = root.converged & self.is_met(found, conditions)
+        is_answer &= jnp.abs(found.sought[0] - over.sought) < _FURTHEST_POLISH
+        is_answer &= jnp.all((found.fractions > 0) | ~found.present)
+        is_answer &= jnp.all((found.solid_fractions > 0) | ~found.solid_present)
+        return root.value, jnp.where(is_answer, Outcome.OK, Outcome.NOT_CONVERGED)
+
+    def _bracketed(self, conditions: Conditions, second_order: bool) -> tuple[Bracket, jax.Array]:
+        """Where the search ends: its bracket, and its last place."""
+
         def narrow(sought: jax.Array, bracket: Bracket) -> tuple[jax.Array, Bracket]:
             probe, value = self.probe(sought, conditions, second_order)
             usable = probe.is_usable(second_order)
@@ -134,7 +174,7 @@ class AtSpecification(FlashProblem):
             over = choose(value <= 0, probe, bracket.over)
             obstacle = jnp.where(usable, bracket.obstacle, probe.outcome)
             here = jnp.stack([sought, probe.shortfall])
-            first = jnp.where(jnp.isnan(bracket.first[0]), here, bracket.first)
+            first = jnp.where(usable & jnp.isnan(bracket.first[0]), here, bracket.first)
             return value, Bracket(under, over, obstacle, first)
 
         route = self.route(conditions)
@@ -149,25 +189,21 @@ class AtSpecification(FlashProblem):
             lengthening=True,
             remembers_failures=True,
         )
-        return self.answer(zero.memory, zero.place, conditions)
+        return zero.memory, zero.place
 
     def answer(
         self, bracket: Bracket, last: jax.Array, conditions: Conditions
     ) -> tuple[Equilibrium, jax.Array]:
         """What a search that ended at `last` has found, and its outcome."""
         under, over, obstacle, first = bracket
-        closed = jnp.abs(under.sought - over.sought) < 2 * TOLERANCE
         is_bracketed = jnp.isfinite(under.sought + over.sought)
         # Where the target is smooth, the secant may end on it from one side.
         latest = choose(jnp.abs(under.sought - last) < TOLERANCE / 2, under, over)
-        under, over = choose(closed, (under, over), (latest, latest))
+        under, over = choose(bracket.is_closed, (under, over), (latest, latest))
 
         z, sought = normalized(conditions[-1]), latest.sought[None]
         at = self.surface(conditions, sought)
-        span = under.shortfall - over.shortfall
-        share_over = jnp.where(span > 0, jnp.clip(under.shortfall / span, 0, 1), 0.5)
-        split = lever_rule(at, logarithms(z), under.split, over.split, share_over)
-        split, is_in_equilibrium = confirmed(at, logarithms(z), split)
+        split, is_in_equilibrium = confirmed(at, logarithms(z), _joined(at, z, under, over))
         outcome = self.counted(split, jnp.maximum(under.outcome, over.outcome))
         found = self.arranged(at, split, z, sought)
 
@@ -180,3 +216,10 @@ class AtSpecification(FlashProblem):
         is_answer = (outcome == Outcome.TOO_MANY_PHASES) & is_bracketed
         is_answer |= self.is_met(found, conditions) & is_in_equilibrium
         return found, jnp.where(is_answer, outcome, failure)
+
+
+def _joined(at: Surface, z: jax.Array, under: Probe, over: Probe) -> Split:
+    """So much of each side that no shortfall is left."""
+    span = under.shortfall - over.shortfall
+    share_over = jnp.where(span > 0, jnp.clip(under.shortfall / span, 0, 1), 0.5)
+    return lever_rule(at, logarithms(z), under.split, over.split, share_over)

@@ -60,7 +60,9 @@ class AtTotal(AtSpecification):
         if self.crystals is not None:
             of_crystals = crystal_totals(self.crystals, self.fluid, self.ideal_gas, T, P)
             total += found.solid_fractions @ of_crystals[self.quantity]
-        scale = jnp.stack([R * REFERENCE_T, R, target])[self.quantity]
+        # A mole of polymer has an enthalpy of 10⁴ RT, and rounding errors to match.
+        large = jnp.abs(target) / 100
+        scale = jnp.stack([R * REFERENCE_T + large, R + large, target])[self.quantity]
         return (target - total) / scale
 
     @jax.jit

@@ -35,7 +35,10 @@ _STRIDE_FROM_AN_EDGE, _BLIND_STRIDE, _LN_P_FOR_LN_T = 1e-3, 0.2, 10.0
 _NARROWEST = 1e-11
 # A phase just outside an edge has its packing to well within this.
 _MARGIN = 1e-3
+# Beside a polymer or a heavy oil, the fraction can be level to within this rounding error.
 _ROUNDING = 1e-14
+# In Pa. Such a feed's dew point may lie below all that is searched.
+_LOWEST_EDGE = 1e-30
 # As shares of the whole range. Each spans a few spacings of the scan before it.
 _CLOSER_SCANS = (3e-2, 1e-3)
 
@@ -67,10 +70,12 @@ class AtVaporFraction(AtSpecification):
         def read(densest: jax.Array, sought: jax.Array) -> tuple[jax.Array, Probe]:
             """A split that does not boil counts as a liquid, and leads the scan to an edge."""
             probe, found = self.flash_at(sought, conditions, second_order=True)
-            thinnest = jax.vmap(self.fluid.liquid_share)(found.own).min()
-            boils = found.boils(self.fluid) & (thinnest < densest)
+            packings = jax.vmap(self.fluid.liquid_share)(found.own)
+            boils = found.boils(self.fluid) & (packings.min() < densest)
             to_an_edge = jnp.nan_to_num(jnp.fmin(*jnp.abs(edges - sought)))
             value = jnp.where(boils, probe.shortfall, 2 + to_an_edge)
+            thinnest = found.fractions @ (packings == packings.min())
+            value = jnp.where(densest == jnp.inf, _lesser(target) - _lesser(thinnest), value)
             probe = probe._replace(shortfall=jnp.where(boils, probe.shortfall, target))
             return jnp.where(probe.is_usable(True), value, jnp.nan), probe
 
@@ -97,14 +102,16 @@ class AtVaporFraction(AtSpecification):
         """The ends of each scan, and the packing below which it takes a phase for a vapour.
 
         Everything is scanned twice: when the last vapour condenses on a three-phase line, a light
-        liquid may take over its name, and hide that the fraction has passed through zero. The other
-        scans are ever closer to each edge, where the region may be narrow.
+        liquid may take over its name, and hide that the fraction has passed through zero. The next
+        scans are ever closer to each edge, where the region may be narrow. The last takes any
+        packing, and the lesser of a fraction and the rest. That does not jump where two dense
+        fluids trade the name of vapour, or lose it.
         """
         whole = scanned_range(self.at_temperature)
         across = (whole[1] - whole[0]) * jnp.array([-0.5, 0.5])
         closer = [edge + share * across for share in _CLOSER_SCANS for edge in edges]
-        densest = [DENSEST_VAPOR, LIGHTEST_LIQUID, *[DENSEST_VAPOR] * len(closer)]
-        return jnp.stack([whole, whole, *closer]), jnp.array(densest)
+        densest = [DENSEST_VAPOR, LIGHTEST_LIQUID, *[DENSEST_VAPOR] * len(closer), jnp.inf]
+        return jnp.stack([whole, whole, *closer, whole]), jnp.array(densest)
 
     def accepts(self, conditions: Conditions) -> jax.Array:
         given, target, *_, z = conditions
@@ -112,7 +119,7 @@ class AtVaporFraction(AtSpecification):
 
     def route(self, conditions: Conditions) -> Route:
         _, _, dew, bubble, z = conditions
-        ln_dew, ln_bubble = jnp.log(dew.sought), jnp.log(bubble.sought)
+        ln_dew, ln_bubble = jnp.log(jnp.maximum(dew.sought, _LOWEST_EDGE)), jnp.log(bubble.sought)
         to_vapor = jnp.where(self.at_temperature, -_LN_P_FOR_LN_T, 1.0)
         width = jnp.maximum(jnp.abs(ln_dew - ln_bubble), _NARROWEST)
         between = Route((ln_dew + ln_bubble) / 2, jnp.sign(to_vapor) * width)
@@ -133,7 +140,6 @@ class AtVaporFraction(AtSpecification):
         _, target, dew, bubble, _ = conditions
         probe, found = self.flash_at(sought, conditions, second_order)
         boils, is_gas = found.boils(self.fluid), self._is_on_the_vapor_side(found, dew, bubble)
-        # Beside a polymer or a heavy oil, the fraction can be level to within its rounding error.
         is_exact = (jnp.abs(probe.shortfall) < _ROUNDING) & (target > 0) & (target < 1)
         shortfall = jnp.where(is_exact, 0.0, probe.shortfall)
         value = jnp.where(boils, shortfall, jnp.where(is_gas, -jnp.inf, jnp.inf))
@@ -158,3 +164,7 @@ class AtVaporFraction(AtSpecification):
         divide = jnp.where(jnp.isnan(between), at_one_edge, between)
         divide = jnp.where(jnp.isnan(divide), LONE_VAPOR, divide)
         return (found.present.sum() == 1) & (self.fluid.liquid_share(found.own[0]) <= divide)
+
+
+def _lesser(fraction: jax.Array) -> jax.Array:
+    return jnp.minimum(fraction, 1 - fraction)
