@@ -68,7 +68,7 @@ def _any_bubble(boundary: Boundary, followed: jax.Array) -> tuple[jax.Array, jax
     def vapor(surface: Surface, feed: LocalPhase) -> Well:
         """Other liquids are no concern of a bubble point."""
         packing = surface.packing(feed.guess)
-        trial, distance = _well(surface, feed, surface.guess(ln_normalized(feed.ln_f), VAPOR))
+        trial, distance = _well(surface, feed, _thinner_than(surface, feed))
         is_thinner = surface.packing(trial) < jnp.minimum(packing, DENSE_LIQUID)
         distance = jnp.where(is_thinner, distance, jnp.inf)
         return trial, jnp.where(packing > _THINNEST_LIQUID, distance, jnp.nan)
@@ -85,6 +85,17 @@ def _any_bubble(boundary: Boundary, followed: jax.Array) -> tuple[jax.Array, jax
     first = scanned_range(boundary.at_temperature), followed, jnp.array(False)
     limit = jnp.where(jnp.isnan(followed[-1]), MOST_CROSSINGS, 0)
     return iterate(try_next_crossing, first, limit)[1:]
+
+
+def _thinner_than(surface: Surface, feed: LocalPhase) -> Guess:
+    """The ideal gas with the feed's fugacities, or its mirror image about the feed.
+
+    A hot polymer's fugacity is so high that this gas would be mostly polymer, and no gas at all.
+    """
+    ideal = surface.guess(ln_normalized(feed.ln_f), VAPOR)
+    mirrored = surface.guess(ln_normalized(2 * feed.ln_x - ideal.ln_x), VAPOR)
+    is_denser = surface.packing(surface.phase(ideal).guess) > surface.packing(feed.guess)
+    return choose(is_denser, mirrored, ideal)
 
 
 def _is_a_vapor(boundary: Boundary, unknowns: jax.Array) -> jax.Array:
