@@ -14,6 +14,7 @@ import jax.numpy as jnp
 
 from jaxeos.equilibria.boundary import Boundary
 from jaxeos.equilibria.continuation import LEAST_CONTRAST, follow
+from jaxeos.equilibria.first_bubble import first_bubble
 from jaxeos.equilibria.first_drop import Drop, first_drop, start_from
 from jaxeos.equilibria.stability.descent import descend
 from jaxeos.equilibria.stability.phases import (
@@ -30,7 +31,6 @@ from jaxeos.equilibria.stability.surface import DENSEST_VAPOR, LIGHTEST_LIQUID, 
 from jaxeos.equilibria.stability.tangent_plane import tangent_plane_test
 from jaxeos.equilibria.zoom import MOST_CROSSINGS, first_crossing, scanned_range
 from jaxeos.models.constants import R
-from jaxeos.numerics.linear import eliminate
 from jaxeos.numerics.newton import choose, iterate
 from jaxeos.numerics.status import Outcome
 
@@ -38,7 +38,8 @@ from jaxeos.numerics.status import Outcome
 _THINNEST_LIQUID = 0.01
 # The scan ends this near a boundary, and no tangent-plane distance is steeper than 1e3 there.
 _BRACKET, _ON_THE_BOUNDARY = 1e-6, 1e-3
-_NEWTON_STEPS = 25
+# A scan's vapour is from just past the boundary, where it can be a little denser than on it.
+_DENSEST_START = 1.01 * DENSEST_VAPOR
 # Hard spheres as thin as a vapour have Z < 4. Far below its triple point, PC-SAFT has thin phases
 # with many times that, which are spurious.
 _LARGEST_Z = 10.0
@@ -49,6 +50,12 @@ _THIN_SCAN, _RIVAL_SCAN = 1, 3
 
 # A phase other than the feed, and its tangent-plane distance, which is infinite if there is none.
 Well = tuple[Guess, jax.Array]
+
+
+class _Scanned(NamedTuple):
+    start: jax.Array  # the boundary's unknowns, or NaN
+    is_smooth: jax.Array  # whether the well was seen on both sides, and so is no spinodal's
+    rest: jax.Array  # the ends of what is left of the range
 
 
 def search(boundary: Boundary) -> tuple[jax.Array, jax.Array]:
@@ -73,18 +80,23 @@ def _any_bubble(boundary: Boundary, followed: jax.Array) -> tuple[jax.Array, jax
         distance = jnp.where(is_thinner, distance, jnp.inf)
         return trial, jnp.where(packing > _THINNEST_LIQUID, distance, jnp.nan)
 
-    def try_next_crossing(carry: tuple) -> tuple[tuple, jax.Array]:
-        ends, _, gave_up = carry
+    def next_crossing(ends: jax.Array) -> _Scanned:
         start, is_smooth, rest = _scan(boundary, vapor, ends, followed)
         is_vapor = _is_a_vapor(boundary, start)
-        root = boundary.refine(start, jnp.where(is_vapor, _NEWTON_STEPS, 0))
-        found = root.converged & (boundary.contrast(root.value) > LEAST_CONTRAST)
-        carry = rest, jnp.where(found, root.value, jnp.nan), gave_up | (is_vapor & is_smooth)
+        return _Scanned(jnp.where(is_vapor, start, jnp.nan), is_smooth & is_vapor, rest)
+
+    def try_next(carry: tuple) -> tuple[tuple, jax.Array]:
+        is_first, ends, _, gave_up = carry
+        start, is_smooth, rest = jax.lax.cond(
+            is_first, lambda ends: _Scanned(followed, no, ends), next_crossing, ends
+        )
+        unknowns, found = first_bubble(boundary, start, LEAST_CONTRAST)
+        carry = no, rest, jnp.where(found, unknowns, jnp.nan), gave_up | is_smooth
         return carry, ~found & jnp.isfinite(rest[0])
 
-    first = scanned_range(boundary.at_temperature), followed, jnp.array(False)
-    limit = jnp.where(jnp.isnan(followed[-1]), MOST_CROSSINGS, 0)
-    return iterate(try_next_crossing, first, limit)[1:]
+    no = jnp.array(False)
+    first = ~no, scanned_range(boundary.at_temperature), followed, no
+    return iterate(try_next, first, 1 + MOST_CROSSINGS)[2:]
 
 
 def _thinner_than(surface: Surface, feed: LocalPhase) -> Guess:
@@ -101,7 +113,7 @@ def _thinner_than(surface: Surface, feed: LocalPhase) -> Guess:
 def _is_a_vapor(boundary: Boundary, unknowns: jax.Array) -> jax.Array:
     T, P, _, y, _, vapor = boundary.split(unknowns)
     Z = P / (boundary.fluid.density(T, y, vapor) * R * T)
-    return (boundary.fluid.liquid_share(vapor) < DENSEST_VAPOR) & ~(Z > _LARGEST_Z)
+    return (boundary.fluid.liquid_share(vapor) < _DENSEST_START) & ~(Z > _LARGEST_Z)
 
 
 def _earliest_drop(boundary: Boundary, followed: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -147,12 +159,6 @@ def _earliest_drop(boundary: Boundary, followed: jax.Array) -> tuple[jax.Array, 
     return best.unknowns, gave_up
 
 
-class _Scanned(NamedTuple):
-    start: jax.Array  # the boundary's unknowns, or NaN
-    is_smooth: jax.Array  # whether the well was seen on both sides, and so is no spinodal's
-    rest: jax.Array  # the ends of what is left of the range
-
-
 def _scan(
     boundary: Boundary,
     find: Callable[[Surface, LocalPhase], Well],
@@ -170,7 +176,7 @@ def _scan(
         feed = surface.phase(surface.guess(ln_z, LIQUID if boundary.bubble else VAPOR))
         trial, distance = find(surface, feed)
         # With no other well in sight, the softer the feed is, the nearer one must be.
-        value = jnp.where(distance == jnp.inf, 1 + _stiffness(feed), distance)
+        value = jnp.where(distance == jnp.inf, 1 + feed.stiffness, distance)
         return value, start_from(boundary, surface, feed.guess, trial)
 
     crossing = first_crossing(read, ends, like, _BRACKET)
@@ -185,10 +191,3 @@ def _well(surface: Surface, feed: LocalPhase, start: Guess) -> Well:
     known, exists = surface.coordinates(feed.guess)[None], jnp.isfinite(feed.ln_f.sum())
     found = descend(surface, feed.ln_f, known, start, exists)
     return found.phase.guess, jnp.where(found.is_new, found.distance, jnp.inf)
-
-
-def _stiffness(phase: LocalPhase) -> jax.Array:
-    """Against compression times against diffusion: 1 in an ideal gas, and 0 on the spinodal."""
-    assert phase.slopes is not None
-    diffusion = jnp.eye(len(phase.x)) + phase.slopes.ln_phi * phase.x
-    return jnp.abs(phase.slopes.pressure * jnp.prod(eliminate(diffusion, phase.x)[1]))

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 
 from jaxeos.equilibria.boundary import Boundary
 from jaxeos.equilibria.boundary_search import search
+from jaxeos.equilibria.first_bubble import first_bubble
 from jaxeos.equilibria.first_drop import first_drop
 from jaxeos.equilibria.ideal_vapor import estimate
 from jaxeos.equilibria.stability.surface import FEW_COMPONENTS
@@ -27,6 +28,8 @@ from jaxeos.properties.states import STATE, State
 _PLAIN_CONTRAST = 0.5
 # A denser vapour is a solvent, in which an earlier drop may have formed and dissolved again.
 _THIN_VAPOR_CONTRAST = 0.85
+# A thinner vapour is too nearly ideal to have a second composition with the same fugacities.
+_ONLY_VAPOR_CONTRAST = 0.95
 
 Conditions = tuple[jax.Array, jax.Array]
 
@@ -108,27 +111,37 @@ def _coexistence(
 ) -> Coexistence:
     if not model.fluid.has_vapor:  # much quicker than a call of an equinox method
         model.fluid.check_vapor()
-    (liquid, vapor), status = solve(_BubbleOrDew(model.fluid, bubble, at_temperature), conditions)
+    problem = _BubbleOrDew(model.fluid, bubble, at_temperature, len(model.components) > 1)
+    (liquid, vapor), status = solve(problem, conditions)
     return Coexistence(status, State(model, liquid, status), State(model, vapor, status))
 
 
 class _BubbleOrDew(Problem):
-    attempts: ClassVar = ("phase_boundary", "phase_boundary_by_search")
-
     fluid: Fluid
     bubble: bool = eqx.field(static=True)
     at_temperature: bool = eqx.field(static=True)
+    is_mixture: bool = eqx.field(static=True)
+
+    @property
+    def attempts(self) -> tuple[str, ...]:  # type: ignore[override]
+        dense = ("bubble_of_a_dense_vapor",) if self.bubble and self.is_mixture else ()
+        return "phase_boundary", *dense, "phase_boundary_by_search"
 
     def phase_boundary(self, conditions: Conditions) -> tuple[jax.Array, jax.Array]:
         boundary = self._boundary(conditions)
         if self.bubble:
             root = boundary.refine(estimate(boundary), limit=12)
-            unknowns = root.value
-            found = root.converged & (boundary.contrast(unknowns) > _PLAIN_CONTRAST)
+            least = _ONLY_VAPOR_CONTRAST if self.is_mixture else _PLAIN_CONTRAST
+            unknowns, found = root.value, root.converged & (boundary.contrast(root.value) > least)
         else:
             second_order = len(boundary.z) <= FEW_COMPONENTS
             drop = first_drop(boundary, estimate(boundary), _THIN_VAPOR_CONTRAST, second_order)
             unknowns, found = drop.unknowns, drop.found & jnp.isnan(drop.rival[0])
+        return unknowns, jnp.where(found, Outcome.OK, Outcome.NOT_CONVERGED)
+
+    def bubble_of_a_dense_vapor(self, conditions: Conditions) -> tuple[jax.Array, jax.Array]:
+        boundary = self._boundary(conditions)
+        unknowns, found = first_bubble(boundary, estimate(boundary), _PLAIN_CONTRAST)
         return unknowns, jnp.where(found, Outcome.OK, Outcome.NOT_CONVERGED)
 
     def phase_boundary_by_search(self, conditions: Conditions) -> tuple[jax.Array, jax.Array]:

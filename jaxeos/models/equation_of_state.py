@@ -136,7 +136,11 @@ class EquationOfState(Fluid):
         def compressibility_factor(T: jax.Array) -> jax.Array:
             density = packing * self.reference.max_density(T, x)
             inner = self.inner_start(T, density, x)
-            return 1 + self.potentials(T, density, x, inner)[1]
+            _, parts = jax.jvp(
+                lambda density: self.helmholtz_parts(T, density, x, inner), (density,), (density,)
+            )
+            # Bonds only pull. Guessed ones seem to push, where a dilute alcohol is cold.
+            return 1 + sum(parts.values()) - jnp.maximum(parts["bonds"], 0.0)
 
         def improve(carry: jax.Array) -> tuple[jax.Array, jax.Array]:
             T, previous_T, previous_Z = carry

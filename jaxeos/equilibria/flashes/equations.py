@@ -5,7 +5,16 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxeos.equilibria.stability.phases import FIRST_CRYSTAL, LIQUID, Guess, Split, logarithms, take
+from jaxeos.equilibria.flashes.splitting import ALIKE
+from jaxeos.equilibria.stability.phases import (
+    FIRST_CRYSTAL,
+    LIQUID,
+    VAPOR,
+    Guess,
+    Split,
+    logarithms,
+    take,
+)
 from jaxeos.equilibria.stability.surface import DENSEST_VAPOR, LONE_VAPOR, Surface
 from jaxeos.models.fluid import Fluid
 from jaxeos.numerics.newton import choose
@@ -79,6 +88,18 @@ class Equilibrium(NamedTuple):
         x = z * self._ratios()
         x = x / x.sum(1, keepdims=True) if len(z) > 1 else jnp.ones_like(x)
         return jax.vmap(lambda *phase: Solved.of(fluid, T, P, *phase))(x, self.own)
+
+    def fluids(self, ln_z: jax.Array) -> Split:
+        """The fluid phases and their plane, as the stability test takes them."""
+        phases = Guess(ln_z + self.ln_ratios, self.own, jnp.where(self.liquid, LIQUID, VAPOR))
+        return Split(jnp.where(self.present, self.fractions, 0.0), phases, ln_z + self.ln_f)
+
+    def is_distinct(self, fluid: Fluid) -> jax.Array:
+        """Whether no two slots hold the same phase."""
+        ln_packings = jnp.log(jax.vmap(fluid.liquid_share)(self.own))
+        places = jnp.column_stack([self.ln_ratios, ln_packings])
+        are_alike = jnp.abs(places[:, None] - places).max(axis=-1) < ALIKE
+        return ~jnp.triu(are_alike & self.present & self.present[:, None], 1).any()
 
     def is_vapor(self, fluid: Fluid) -> jax.Array:
         """For each slot. Only the thinnest phase can be a vapour, and not if it is liquid-like."""

@@ -17,7 +17,8 @@ from jaxeos.equilibria.flashes.splitting import equilibrate
 from jaxeos.equilibria.secant import find_zero
 from jaxeos.equilibria.stability.phases import LIQUID, Split, logarithms
 from jaxeos.equilibria.stability.surface import Surface
-from jaxeos.numerics.newton import choose, newton
+from jaxeos.equilibria.stability.tangent_plane import tangent_plane_test
+from jaxeos.numerics.newton import choose, iterate, newton
 from jaxeos.numerics.status import Outcome
 from jaxeos.properties.conditions import normalized
 
@@ -34,8 +35,8 @@ _MAGNIFIED = 1e4
 # Models fail far below their triple points. But no enthalpy or entropy falls this many times as far
 # from there to 1 K as it did over the factor of e or more before.
 _HOPELESS = 30.0
-# The stability test's tolerance displaces a jump by far less than this, in ln T or ln P.
-_FURTHEST_POLISH = 1e-7
+# Next to a critical point the first few do not yet square the error.
+_POLISHING_STEPS = 12
 
 
 class Probe(NamedTuple):
@@ -75,6 +76,11 @@ class Bracket(NamedTuple):
     @property
     def is_closed(self) -> jax.Array:
         return jnp.abs(self.under.sought - self.over.sought) < 2 * TOLERANCE
+
+    def sides(self, last: jax.Array) -> tuple[Probe, Probe]:
+        """Where the target is smooth, the secant may end on it from one side, at `last`."""
+        latest = choose(jnp.abs(self.under.sought - last) < TOLERANCE / 2, self.under, self.over)
+        return choose(self.is_closed, (self.under, self.over), (latest, latest))
 
 
 class AtSpecification(FlashProblem):
@@ -136,34 +142,62 @@ class AtSpecification(FlashProblem):
         return Probe(nowhere, split, jnp.asarray(Outcome.NOT_CONVERGED, int), nowhere)
 
     def search(self, conditions: Conditions, second_order: bool) -> tuple[Equilibrium, jax.Array]:
-        return self.answer(*self._bracketed(conditions, second_order), conditions)
+        route = self.route(conditions)
+        return self.answer(*self._bracketed(route, conditions, second_order), conditions)
+
+    def second_route(self, conditions: Conditions) -> Route:
+        """Where to search again, if the first search has failed."""
+        return self.route(conditions)
 
     def flash_by_polishing(self, conditions: Conditions) -> tuple[jax.Array, jax.Array]:
-        """Newton's method on all the equations, from the two sides of a jump.
+        """Newton's method on all the equations, from where a second search ends.
 
-        A phase is seen only once it lies a little below the plane. Where that tilts the plane for a
-        scarce component, the two sides are too far apart for the lever rule alone.
+        A phase is seen only once it lies a little below the plane, so it enters with a jump. Where
+        that tilts the plane for a scarce component, the two sides are too far apart for the lever
+        rule alone. Next to a critical point, the answer is the side with more phases, continued.
         """
-        bracket, _ = self._bracketed(conditions, second_order=True)
-        under, over, z = bracket.under, bracket.over, normalized(conditions[-1])
-        at = self.surface(conditions, over.sought[None])
-        split = _joined(at, z, under, over)
-        start = self.arranged(at, split, z, over.sought[None])
-        outcome = self.counted(split, jnp.maximum(under.outcome, over.outcome))
+        bracket, last = self._bracketed(self.second_route(conditions), conditions, True)
+        under, over = bracket.sides(last)
+        z, sought = normalized(conditions[-1]), over.sought[None]
+        at = self.surface(conditions, sought)
+        richer = choose(under.split.present.sum() > over.split.present.sum(), under, over)
+        starts = _joined(at, z, under, over), _joined(at, z, richer, richer)
+        outcome = jnp.maximum(under.outcome, over.outcome)
+
+        def try_next(carry: tuple[jax.Array, jax.Array, jax.Array]) -> tuple[tuple, jax.Array]:
+            split = choose(carry[0], *starts)
+            wanted = self.counted(split, outcome) == Outcome.OK
+            found, is_answer = self._polished(
+                self.arranged(at, split, z, sought), conditions, wanted
+            )
+            return (no, found.flat(), is_answer), ~is_answer
+
+        no, blank = jnp.array(False), self.arranged(at, starts[0], z, sought).flat()
+        _, unknowns, is_answer = iterate(try_next, (~no, blank, no), len(starts))
+        return unknowns, jnp.where(is_answer, Outcome.OK, Outcome.NOT_CONVERGED)
+
+    def _polished(
+        self, start: Equilibrium, conditions: Conditions, wanted: jax.Array
+    ) -> tuple[Equilibrium, jax.Array]:
+        """Where Newton's method leads, and whether that is the answer."""
         root = newton(
             lambda unknowns: self.residuals(unknowns, conditions),
             start.flat(),
-            limit=jnp.where(bracket.is_closed & (outcome == Outcome.OK), 8, 0),
+            limit=jnp.where(wanted, _POLISHING_STEPS, 0),
             longest_step=1.0,
         )
         found = self._unflat(root.value)
         is_answer = root.converged & self.is_met(found, conditions)
-        is_answer &= jnp.abs(found.sought[0] - over.sought) < _FURTHEST_POLISH
         is_answer &= jnp.all((found.fractions > 0) | ~found.present)
         is_answer &= jnp.all((found.solid_fractions > 0) | ~found.solid_present)
-        return root.value, jnp.where(is_answer, Outcome.OK, Outcome.NOT_CONVERGED)
+        # It has moved from where the search tested it.
+        at, ln_z = self.surface(conditions, found.sought), logarithms(normalized(conditions[-1]))
+        is_answer &= found.is_distinct(self.fluid)
+        return found, tangent_plane_test(at, ln_z, found.fluids(ln_z), is_answer).stable
 
-    def _bracketed(self, conditions: Conditions, second_order: bool) -> tuple[Bracket, jax.Array]:
+    def _bracketed(
+        self, route: Route, conditions: Conditions, second_order: bool
+    ) -> tuple[Bracket, jax.Array]:
         """Where the search ends: its bracket, and its last place."""
 
         def narrow(sought: jax.Array, bracket: Bracket) -> tuple[jax.Array, Bracket]:
@@ -177,7 +211,6 @@ class AtSpecification(FlashProblem):
             first = jnp.where(usable & jnp.isnan(bracket.first[0]), here, bracket.first)
             return value, Bracket(under, over, obstacle, first)
 
-        route = self.route(conditions)
         unknown = self.blank_probe(conditions, second_order)
         zero = find_zero(
             narrow,
@@ -195,13 +228,9 @@ class AtSpecification(FlashProblem):
         self, bracket: Bracket, last: jax.Array, conditions: Conditions
     ) -> tuple[Equilibrium, jax.Array]:
         """What a search that ended at `last` has found, and its outcome."""
-        under, over, obstacle, first = bracket
-        is_bracketed = jnp.isfinite(under.sought + over.sought)
-        # Where the target is smooth, the secant may end on it from one side.
-        latest = choose(jnp.abs(under.sought - last) < TOLERANCE / 2, under, over)
-        under, over = choose(bracket.is_closed, (under, over), (latest, latest))
-
-        z, sought = normalized(conditions[-1]), latest.sought[None]
+        is_bracketed = jnp.isfinite(bracket.under.sought + bracket.over.sought)
+        under, over = bracket.sides(last)
+        z, sought = normalized(conditions[-1]), over.sought[None]
         at = self.surface(conditions, sought)
         split, is_in_equilibrium = confirmed(at, logarithms(z), _joined(at, z, under, over))
         outcome = self.counted(split, jnp.maximum(under.outcome, over.outcome))
@@ -209,9 +238,9 @@ class AtSpecification(FlashProblem):
 
         # One-sided to the end of the range, or of the model, the search has shown that there is
         # no solution. If a flash failed on the way, it has only if the target is hopelessly far.
-        walked, gained = jnp.abs(jnp.stack([latest.sought, latest.shortfall]) - first)
-        is_hopeless = (walked > 1) & (jnp.abs(latest.shortfall) > _HOPELESS * gained)
-        ran_out = ~is_bracketed & ((obstacle == Outcome.OUT_OF_RANGE) | is_hopeless)
+        walked, gained = jnp.abs(jnp.stack([over.sought, over.shortfall]) - bracket.first)
+        is_hopeless = (walked > 1) & (jnp.abs(over.shortfall) > _HOPELESS * gained)
+        ran_out = ~is_bracketed & ((bracket.obstacle == Outcome.OUT_OF_RANGE) | is_hopeless)
         failure = jnp.where(ran_out, Outcome.NO_SOLUTION, Outcome.NOT_CONVERGED)
         is_answer = (outcome == Outcome.TOO_MANY_PHASES) & is_bracketed
         is_answer |= self.is_met(found, conditions) & is_in_equilibrium

@@ -22,9 +22,11 @@ from jaxeos.numerics.status import Outcome
 
 # Phases whose coordinates differ by less than this are one. Next to a critical point, the
 # closest two that the stability test can tell apart differ a hundred times as much.
-_ALIKE = 1e-5
+ALIKE = 1e-5
 # Each phase takes a round to find, and may replace another.
 _ROUNDS_FOR_A_SLOT = 5
+# Where a minimisation gave up, its own phases may lie this far below their mean plane.
+_UNSETTLED_DEPTH = 1e-3
 
 # A split, whether its phases have the same fugacities, and the outcome so far.
 _Round = tuple[Split, jax.Array, jax.Array]
@@ -38,7 +40,8 @@ def equilibrate(
 
     def add_a_phase(carry: _Round) -> tuple[_Round, jax.Array]:
         split, is_settled, _ = carry
-        verdict = tangent_plane_test(surface, ln_z, split)
+        depth = jnp.where(is_settled, 0.0, _UNSETTLED_DEPTH)
+        verdict = tangent_plane_test(surface, ln_z, split, depth=depth)
         is_full = split.present.all()
         lower, converged = with_new_phase(
             surface, ln_z, split, verdict.trial, verdict.distance, verdict.unstable & ~is_full
@@ -84,7 +87,7 @@ def _merged(surface: Surface, split: Split) -> Split:
     """Two slots that have converged on the same phase become one."""
     fractions, coordinates = list(split.fractions), jax.vmap(surface.coordinates)(split.phases)
     for kept, other in combinations(range(len(fractions)), 2):
-        alike = (fractions[kept] > 0) & (largest(coordinates[kept] - coordinates[other]) < _ALIKE)
+        alike = (fractions[kept] > 0) & (largest(coordinates[kept] - coordinates[other]) < ALIKE)
         moved = jnp.where(alike, fractions[other], 0.0)
         fractions[kept], fractions[other] = fractions[kept] + moved, fractions[other] - moved
     return split._replace(fractions=jnp.stack(fractions))

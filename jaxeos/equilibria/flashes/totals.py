@@ -22,6 +22,7 @@ TOTALS = ("enthalpy", "entropy", "volume")
 _VOLUME = TOTALS.index("volume")
 # The first strides of the search, which lengthen as it goes. The volume grows as P falls.
 _STRIDE_IN_LN_T, _STRIDE_IN_LN_P = 0.2, -3.0
+_HOT = 800.0  # K
 # Of a cold liquid's. No model can be pressed to less, since its molecules fill over half of that.
 _LEAST_VOLUME = 1 / 3
 
@@ -51,6 +52,11 @@ class AtTotal(AtSpecification):
             jnp.log(jnp.where(self.at_temperature, REFERENCE_P, warm)),
             jnp.where(self.at_temperature, _STRIDE_IN_LN_P, _STRIDE_IN_LN_T),
         )
+
+    def second_route(self, conditions: Conditions) -> Route:
+        """From the heat. Where a gas is a warm liquid, a heavy trace can be too cold to flash."""
+        start, stride = self.route(conditions)
+        return Route(jnp.where(self.at_temperature, start, jnp.log(_HOT)), stride)
 
     def shortfall(self, found: Equilibrium, conditions: Conditions) -> jax.Array:
         _, target, z = conditions

@@ -21,7 +21,9 @@ from jaxeos.equilibria.flashes.specifications import (
     Probe,
     Route,
 )
+from jaxeos.equilibria.stability.phases import logarithms, take
 from jaxeos.equilibria.stability.surface import DENSEST_VAPOR, LIGHTEST_LIQUID, LONE_VAPOR
+from jaxeos.equilibria.stability.tangent_plane import tangent_plane_test
 from jaxeos.equilibria.zoom import MOST_CROSSINGS, first_crossing, scanned_range
 from jaxeos.models.ideal_gas import REFERENCE_P
 from jaxeos.numerics.newton import choose, iterate
@@ -68,12 +70,13 @@ class AtVaporFraction(AtSpecification):
         edges, blank = jnp.log(jnp.stack([dew.sought, bubble.sought])), self.blank_probe(conditions)
 
         def read(densest: jax.Array, sought: jax.Array) -> tuple[jax.Array, Probe]:
-            """A split that does not boil counts as a liquid, and leads the scan to an edge."""
+            """A split that does not boil counts as a liquid, and leads the scan to a new phase."""
             probe, found = self.flash_at(sought, conditions, second_order=True)
             packings = jax.vmap(self.fluid.liquid_share)(found.own)
             boils = found.boils(self.fluid) & (packings.min() < densest)
-            to_an_edge = jnp.nan_to_num(jnp.fmin(*jnp.abs(edges - sought)))
-            value = jnp.where(boils, probe.shortfall, 2 + to_an_edge)
+            to_an_edge = jnp.fmin(*jnp.abs(edges - sought))
+            remoteness = jnp.fmin(to_an_edge, self._stability_margin(probe, conditions, ~boils))
+            value = jnp.where(boils, probe.shortfall, 2 + remoteness)
             thinnest = found.fractions @ (packings == packings.min())
             value = jnp.where(densest == jnp.inf, _lesser(target) - _lesser(thinnest), value)
             probe = probe._replace(shortfall=jnp.where(boils, probe.shortfall, target))
@@ -85,7 +88,8 @@ class AtVaporFraction(AtSpecification):
             """A crossing may only be the jump at a dew point, from no liquid to a trace of it."""
             turn, ends, *_ = carry
             crossing = first_crossing(partial(read, densest[turn]), ends, blank, TOLERANCE)
-            under, over = crossing.positive.details, crossing.negative.details
+            sides = crossing.before.details, crossing.after.details
+            under, over = choose(sides[0].shortfall > sides[1].shortfall, sides, sides[::-1])
             found, outcome = self.answer(Bracket.of(under, over), over.sought, conditions)
             outcome = jnp.where(crossing.found, outcome, Outcome.NO_SOLUTION).astype(int)
             turn += ~crossing.found
@@ -97,6 +101,16 @@ class AtVaporFraction(AtSpecification):
         nothing = self.arranged(at, blank.split, conditions[-1], blank.sought[None]).flat()
         first = jnp.zeros((), int), ranges[0], nothing, blank.outcome
         return iterate(try_next_crossing, first, MOST_CROSSINGS * len(ranges))[2:]
+
+    def _stability_margin(
+        self, probe: Probe, conditions: Conditions, wanted: jax.Array
+    ) -> jax.Array:
+        """It falls to zero where a new phase is about to form: from a well, or from soft modes."""
+        at, split = self.surface(conditions, probe.sought[None]), probe.split
+        wanted &= probe.outcome == Outcome.OK
+        well = tangent_plane_test(at, logarithms(normalized(conditions[-1])), split, wanted)
+        main = at.phase(take(split.phases, jnp.argmax(split.fractions)), wanted)
+        return jnp.nan_to_num(jnp.fmin(jnp.abs(well.distance), main.stiffness), posinf=0.0)
 
     def _scans(self, edges: jax.Array) -> tuple[jax.Array, jax.Array]:
         """The ends of each scan, and the packing below which it takes a phase for a vapour.

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
+from jaxeos.numerics.linear import eliminate
 from jaxeos.numerics.newton import choose
 
 # The ln x of a component that is not there: no K-value can lift it to a number above zero.
@@ -49,6 +50,13 @@ class LocalPhase(NamedTuple):
     @property
     def x(self) -> jax.Array:
         return jnp.exp(self.guess.ln_x)
+
+    @property
+    def stiffness(self) -> jax.Array:
+        """Against compression times against diffusion: 1 in an ideal gas, and 0 on the spinodal."""
+        assert self.slopes is not None
+        diffusion = jnp.eye(len(self.x)) + self.slopes.ln_phi * self.x
+        return jnp.abs(self.slopes.pressure * jnp.prod(eliminate(diffusion, self.x)[1]))
 
     def moved_to(self, ln_x: jax.Array) -> Guess:
         """A guess at the same phase, at another composition."""

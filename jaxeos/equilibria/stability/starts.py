@@ -8,6 +8,7 @@ form is a well in it, and the wells lie along valleys:
 - At a liquid's packing there are as many valleys as liquids that do not mix. Descents from each
   pure liquid come in from every corner, and find the outermost wells.
 - A well between two others is sought halfway between each pair of known phases, and at the feed.
+  A liquid's well that was found above the plane can hide one too, halfway to the nearest liquid.
 - If a pure liquid does not exist, or nearly evaporates on the way, its descent has not covered the
   ground between gas and liquid, where a light liquid can lie. Then the ideal gas's valley is
   climbed at fixed packings, where no root can vanish, and every low place in it is a start.
@@ -30,7 +31,7 @@ from jaxeos.equilibria.stability.phases import (
     ln_normalized,
     ln_sum,
 )
-from jaxeos.equilibria.stability.surface import Surface
+from jaxeos.equilibria.stability.surface import LIGHTEST_LIQUID, Surface
 from jaxeos.models.bonds.equilibrium import equilibrate
 from jaxeos.models.constants import R
 from jaxeos.models.equation_of_state import EquationOfState
@@ -88,6 +89,16 @@ class Starts(NamedTuple):
             lambda: (self._by_composition(number), valley),
             lambda: self._in_valley(number - self.first_station, valley),
         )
+
+    def behind(self, well: Guess) -> Start:
+        """Halfway from a liquid's `well` to the known liquid that is most like it."""
+        phases = self.split.phases
+        is_liquid = self.split.present & (phases.kind < FIRST_CRYSTAL)
+        is_liquid &= jax.vmap(self.surface.packing)(phases) > LIGHTEST_LIQUID
+        unlikeness = jnp.abs(jnp.exp(phases.ln_x) - jnp.exp(well.ln_x)).sum(axis=1)
+        nearest = phases.ln_x[jnp.argmin(jnp.where(is_liquid, unlikeness, jnp.inf))]
+        wanted = is_liquid.any() & (self.surface.packing(well) > LIGHTEST_LIQUID)
+        return Start(self.surface.guess(ln_normalized((well.ln_x + nearest) / 2), LIQUID), wanted)
 
     @property
     def _pairs(self) -> np.ndarray:

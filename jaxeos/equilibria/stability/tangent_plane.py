@@ -15,10 +15,13 @@ from jaxeos.equilibria.stability.phases import (
     ln_normalized,
     logarithms,
 )
-from jaxeos.equilibria.stability.starts import DENSE_LIQUID, Starts
+from jaxeos.equilibria.stability.starts import DENSE_LIQUID, Start, Starts
 from jaxeos.equilibria.stability.surface import Surface
 from jaxeos.numerics.newton import choose, iterate
 from jaxeos.properties.phase import Phase
+
+# Two descents into one well end at distances that differ by less than this share.
+_SAME_WELL = 0.02
 
 
 class Verdict(NamedTuple):
@@ -40,32 +43,51 @@ class _Test(NamedTuple):
     start: jax.Array
     evaporated: jax.Array  # whether a pure liquid has, or nearly
     valley: jax.Array
+    behind: Start  # the last well that a pure liquid fell into; if wanted, it comes next
+    height: jax.Array  # of that well
 
 
 @jax.jit
 def tangent_plane_test(
-    surface: Surface, ln_z: jax.Array, split: Split, wanted: ArrayLike = True
+    surface: Surface,
+    ln_z: jax.Array,
+    split: Split,
+    wanted: ArrayLike = True,
+    depth: ArrayLike = 0.0,
 ) -> Verdict:
-    """Test the `split` of a feed `ln_z`, up to the first phase that is found below its plane."""
+    """Test the `split` of a feed `ln_z`, up to the first phase over `depth` below its plane."""
     starts = Starts(surface, ln_z, split)
     known = jnp.where(split.present[:, None], jax.vmap(surface.coordinates)(split.phases), jnp.inf)
 
     def try_next(test: _Test) -> tuple[_Test, jax.Array]:
-        start, valley = starts.get(test.start, test.valley)
+        is_extra = test.behind.wanted
+        start, valley = choose(
+            is_extra, (test.behind, test.valley), starts.get(test.start, test.valley)
+        )
         descent = descend(surface, split.ln_f, known, *start)
-        unstable = descent.below_plane
+        unstable = test.verdict.unstable | descent.below_plane
         stable = test.verdict.stable & descent.ended & ~unstable
         is_lowest = descent.is_new & (descent.distance < test.verdict.distance)
         lowest = choose(is_lowest, (descent.phase.guess, descent.distance), test.verdict[2:])
         verdict = Verdict(stable, unstable, *lowest)
-        thin = descent.thinnest < DENSE_LIQUID
-        evaporated = test.evaporated | (starts.is_pure_liquid(test.start) & thin)
-        more = evaporated | (test.start + 1 < starts.first_station)
-        return _Test(verdict, test.start + 1, evaporated, valley), more & ~unstable
+
+        was_pure = starts.is_pure_liquid(test.start) & ~is_extra
+        evaporated = test.evaporated | (was_pure & (descent.thinnest < DENSE_LIQUID))
+        is_unexplored = jnp.abs(descent.distance - test.height) > _SAME_WELL * descent.distance
+        behind = starts.behind(descent.phase.guess)
+        behind = behind._replace(wanted=behind.wanted & was_pure & descent.is_new & is_unexplored)
+        height = jnp.where(behind.wanted, descent.distance, test.height)
+        number = test.start + ~is_extra
+        more = behind.wanted | (number < jnp.where(evaporated, starts.total, first_station))
+        is_decided = unstable & (verdict.distance < -jnp.asarray(depth))
+        return _Test(verdict, number, evaporated, valley, behind, height), more & ~is_decided
 
     verdict = _among_crystals(surface, ln_z, split.ln_f, jnp.asarray(wanted))
-    first = _Test(verdict, jnp.zeros((), int), jnp.array(False), starts.ideal_gas())
-    return iterate(try_next, first, jnp.where(verdict.stable, starts.total, 0)).verdict
+    no, first_station = jnp.array(False), min(starts.first_station, starts.total)
+    none = Start(verdict.trial, no)
+    first = _Test(verdict, jnp.zeros((), int), no, starts.ideal_gas(), none, jnp.zeros(()))
+    limit = starts.total + len(ln_z)
+    return iterate(try_next, first, jnp.where(verdict.stable, limit, 0)).verdict
 
 
 def is_stable(phase: Phase) -> jax.Array:
