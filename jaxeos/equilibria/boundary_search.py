@@ -76,8 +76,9 @@ def _any_bubble(boundary: Boundary, followed: jax.Array) -> tuple[jax.Array, jax
         """Other liquids are no concern of a bubble point."""
         packing = surface.packing(feed.guess)
         trial, distance = _well(surface, feed, _thinner_than(surface, feed))
-        is_thinner = surface.packing(trial) < jnp.minimum(packing, DENSE_LIQUID)
-        distance = jnp.where(is_thinner, distance, jnp.inf)
+        # A well that is too dense leads the scan to where it is thin enough.
+        excess = surface.packing(trial) / jnp.minimum(packing, DENSE_LIQUID) - 1
+        distance = jnp.where((excess < 0) | (distance == jnp.inf), distance, excess)
         return trial, jnp.where(packing > _THINNEST_LIQUID, distance, jnp.nan)
 
     def next_crossing(ends: jax.Array) -> _Scanned:

@@ -99,7 +99,8 @@ def first_crossing(
             falls = (size < size_before * (1 - _LEVEL)) & ((old.node > begin) | is_fresh)
             is_lowest = (size < old.least) & (falls | (old.least < jnp.inf))
             lowest, least = choose(is_lowest, (place, size), (old.lowest, old.least))
-            has_risen = size > least * (1 + _LEVEL)
+            # A dip is read whole, lest a lesser one at its edge lead the scan away from it.
+            has_risen = (size > least * (1 + _LEVEL)) & (is_coarse | is_bracket)
             new = _Pass(old.node + 1, Crossing(crosses, before, after), lowest, least, has_risen)
             return new, ~crosses & ~has_risen & (old.node < spacings)
 

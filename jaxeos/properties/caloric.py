@@ -23,8 +23,9 @@ class Caloric(eqx.Module):
     def entropy(self) -> jax.Array:
         """J/(mol K)."""
         at = self.phase.at
-        partial_pressures = jnp.where(at.x > 0, at.x, 1.0) * at.P / REFERENCE_P
-        ideal = at.x @ (self.ideal_gas.entropy(at.T) - R * jnp.log(partial_pressures))
+        # Apart, since the product can underflow: a polymer's x in a vapour may be 1e-305.
+        ln_pressures = jnp.log(jnp.where(at.x > 0, at.x, 1.0)) + jnp.log(at.P / REFERENCE_P)
+        ideal = at.x @ (self.ideal_gas.entropy(at.T) - R * ln_pressures)
         return ideal + self.phase.residual_entropy()
 
     def cp(self) -> jax.Array:

@@ -70,7 +70,7 @@ def _descend(fluid, point):
     def step(carry):
         ln_x, rate, best, best_unknowns = carry
         x = jnp.exp(ln_x)
-        unknowns, ln_f_over_x = _settle(fluid, T, P, x, best_unknowns)
+        unknowns, ln_f_over_x = _settle(fluid, T, P, x, best_unknowns, start > 0)
         packing = fluid.packing(unknowns, True) / fluid.reference.liquid_packing
         distance = x @ (ln_x + ln_f_over_x - plane)
         new = Probe(ln_x, ln_f_over_x, fluid.density(T, x, unknowns), packing, distance)
@@ -102,8 +102,11 @@ def _downhill(phase, plane, rate):
     return ln_x - jnp.log(jnp.exp(ln_x).sum())
 
 
-def _settle(fluid, T, P, x, unknowns):
-    """Go downhill in density to a minimum of A + PV, with the bonds following. Gives ln(f/x)."""
+def _settle(fluid, T, P, x, unknowns, bonds_first):
+    """Go downhill in density to a minimum of A + PV, with the bonds following. Gives ln(f/x).
+
+    Next to a spinodal, bonds that are only guessed would push a given density out of its minimum.
+    """
     last = np.eye(len(unknowns))[-1]
     cold_liquid = jax.scipy.special.logit(fluid.reference.liquid_packing)
 
@@ -120,7 +123,8 @@ def _settle(fluid, T, P, x, unknowns):
         highest = jnp.minimum(longest, jnp.maximum(cold_liquid - unknowns[-1], 0.4))
         # At a critical point the isotherm is so flat that a step would only amplify rounding.
         flat = jnp.abs(newton[-1] * pivots[-1]) < 1e-13
-        denser = jnp.where(flat, 0.0, jnp.clip(wanted, -longest, highest))
+        waits = bonds_first & (jnp.max(jnp.abs(residuals[:-1]), initial=0.0) > 1e-3)
+        denser = jnp.where(flat | waits, 0.0, jnp.clip(wanted, -longest, highest))
         held = jnp.concatenate([jacobian[:-1], last[None]])
         change = eliminate(held, jnp.append(-residuals[:-1], denser))[0]
         size = jnp.maximum(jnp.max(jnp.abs(change)), jnp.where(flat, 0.0, jnp.abs(wanted)))

@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxeos.equilibria.flashes.minimization import solve_each
+from jaxeos.equilibria.flashes.splitting import merged
 from jaxeos.equilibria.stability.phases import Guess, Split, ln_sum
 from jaxeos.equilibria.stability.surface import Surface
 from jaxeos.numerics.newton import choose, iterate
@@ -56,7 +57,8 @@ def lever_rule(
 def confirmed(surface: Surface, ln_z: jax.Array, split: Split) -> tuple[Split, jax.Array]:
     """A joined split, and whether the model itself finds its fugacities equal.
 
-    A trace that bonds to itself feels where it is put, and needs a few more substitutions.
+    A trace that bonds to itself feels where it is put, and needs a few more substitutions. These
+    can show that two phases, which differed only by such a trace, are one.
     """
 
     def check(carry: tuple[Split, jax.Array]) -> tuple[tuple[Split, jax.Array], jax.Array]:
@@ -74,7 +76,8 @@ def confirmed(surface: Surface, ln_z: jax.Array, split: Split) -> tuple[Split, j
             are_equal,
         ), ~are_equal
 
-    return iterate(check, (split, jnp.array(False)), _MOST_SUBSTITUTIONS)
+    split, are_equal = iterate(check, (split, jnp.array(False)), _MOST_SUBSTITUTIONS)
+    return merged(surface, split), are_equal
 
 
 def _shared_out(ln_z: jax.Array, fractions: jax.Array, ln_K: jax.Array, phases: Guess) -> Split:

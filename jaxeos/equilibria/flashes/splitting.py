@@ -54,7 +54,7 @@ def equilibrate(
         # splits that liquid.
         may_creep = surface.second_order & is_settled
         go_on = converged | (may_creep & verdict.unstable & ~is_full)
-        return (choose(go_on, _merged(surface, lower), split), converged, outcome), go_on
+        return (choose(go_on, merged(surface, lower), split), converged, outcome), go_on
 
     feed, ln_f = stable_root(surface, ln_z, wanted)
     exists = jnp.isfinite(ln_f.sum())
@@ -83,7 +83,7 @@ def stable_root(
     return iterate(try_kind, first, jnp.where(wanted, 2, 0))[1:]
 
 
-def _merged(surface: Surface, split: Split) -> Split:
+def merged(surface: Surface, split: Split) -> Split:
     """Two slots that have converged on the same phase become one."""
     fractions, coordinates = list(split.fractions), jax.vmap(surface.coordinates)(split.phases)
     for kept, other in combinations(range(len(fractions)), 2):

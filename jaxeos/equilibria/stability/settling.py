@@ -26,6 +26,8 @@ _ROUGH_BONDS = 1.0
 _ROUNDING = 5e-14
 # Below this share of a cold liquid's packing, a phase that still wants to expand is a gas.
 _GAS_PACKING = 0.25
+# In m³/mol of cold liquid. The liquid of a larger molecule can be as thin as any gas.
+_POLYMER_VOLUME = 2e-3
 _MOST_STEPS = 120
 
 
@@ -78,7 +80,9 @@ def settle(
 
         # Creeping across the loop is slow, so a phase that must cross starts anew on the far side.
         condenses = in_loop & (step > 0)
-        evaporates = (in_loop | (packing < _GAS_PACKING)) & (step <= -longest_step)
+        is_polymer = packing > _POLYMER_VOLUME * fluid.density(T, x, unknowns)
+        is_gas = (packing < _GAS_PACKING) & ~is_polymer
+        evaporates = (in_loop | is_gas) & (step <= -longest_step)
         broken = jnp.isnan(moved.sum())
         as_liquid = jnp.where(broken, liquid, condenses)
         untried = ~jnp.where(as_liquid, started_as[1], started_as[0])

@@ -12,6 +12,8 @@ form is a well in it, and the wells lie along valleys:
 - If a pure liquid does not exist, or nearly evaporates on the way, its descent has not covered the
   ground between gas and liquid, where a light liquid can lie. Then the ideal gas's valley is
   climbed at fixed packings, where no root can vanish, and every low place in it is a start.
+- Bonds can split even a vapour, into one of clusters and one without. So in that case, unless it is
+  nearly ideal, descents also come in from each pure vapour.
 """
 
 from itertools import combinations
@@ -44,6 +46,8 @@ _FIRST_STATION, _STATION_SPACING, _STATIONS = 0.12, 0.08, 10
 _SUBSTITUTIONS_AT_A_STATION = 2
 # In a nearly pure start the others keep this much of their share of the feed, as a logarithm.
 _IMPURITY = -9.0
+# No vapour splits if an ideal gas at its T and P would have under this share of a liquid's packing.
+_NEARLY_IDEAL = 0.01
 # What two substitutions may leave of the distance, where the mixture is far from ideal.
 _LAG = 0.02
 
@@ -54,7 +58,7 @@ class Start(NamedTuple):
 
 
 class Starts(NamedTuple):
-    """The starts by number: the ideal gas, the feed, the pure liquids, the pairs, the stations."""
+    """By number: the ideal gas, the feed, pure liquids, pairs, stations and pure vapours."""
 
     surface: Surface
     ln_z: jax.Array
@@ -69,10 +73,14 @@ class Starts(NamedTuple):
         return self.first_pair + len(self._pairs)
 
     @property
+    def first_pure_vapor(self) -> int:
+        return self.first_station + _STATIONS * self.surface.fluid.has_density
+
+    @property
     def total(self) -> int:
         if len(self.ln_z) == 1:
             return 2
-        return self.first_station + _STATIONS * self.surface.fluid.has_density
+        return self.first_pure_vapor + len(self.ln_z) * self._has_bonds
 
     def is_pure_liquid(self, number: jax.Array) -> jax.Array:
         return (number >= 2) & (number < self.first_pair)
@@ -85,7 +93,7 @@ class Starts(NamedTuple):
         if self.total <= self.first_station:
             return self._by_composition(number), valley
         return jax.lax.cond(
-            number < self.first_station,
+            (number < self.first_station) | (number >= self.first_pure_vapor),
             lambda: (self._by_composition(number), valley),
             lambda: self._in_valley(number - self.first_station, valley),
         )
@@ -101,12 +109,24 @@ class Starts(NamedTuple):
         return Start(self.surface.guess(ln_normalized((well.ln_x + nearest) / 2), LIQUID), wanted)
 
     @property
+    def _has_bonds(self) -> bool:
+        """A phase's last unknown is its density."""
+        return self.surface.fluid.has_density and self.split.phases.unknowns.shape[-1] > 1
+
+    def _is_nearly_ideal(self) -> jax.Array:
+        fluid = cast(EquationOfState, self.surface.fluid)
+        packing = fluid.ideal_packing(self.surface.T, self.surface.P, jnp.exp(self.ideal_gas()))
+        return packing < _NEARLY_IDEAL * fluid.reference.liquid_packing
+
+    @property
     def _pairs(self) -> np.ndarray:
         return np.array(list(combinations(range(len(self.split.fractions)), 2)), int).reshape(-1, 2)
 
     def _by_composition(self, number: jax.Array) -> Start:
         split, ln_z = self.split, self.ln_z
-        rich = (jnp.arange(len(ln_z)) == number - 2) & (ln_z > ABSENT / 2)
+        is_pure_vapor = number >= self.first_pure_vapor
+        component = number - jnp.where(is_pure_vapor, self.first_pure_vapor, 2)
+        rich = (jnp.arange(len(ln_z)) == component) & (ln_z > ABSENT / 2)
         ln_w = jnp.where(number == 0, split.ln_f, jnp.where(rich, -_IMPURITY, ln_z))
         wanted = (number < 2) | rich.any()
         is_fluid = split.present & (split.phases.kind < FIRST_CRYSTAL)
@@ -114,7 +134,9 @@ class Starts(NamedTuple):
             chosen = (number == own_number) & is_fluid[one] & is_fluid[other]
             halfway = (split.phases.ln_x[one] + split.phases.ln_x[other]) / 2
             ln_w, wanted = jnp.where(chosen, halfway, ln_w), wanted | chosen
-        kind = jnp.where(number == 0, VAPOR, LIQUID)
+        if self._has_bonds:
+            wanted &= ~(is_pure_vapor & self._is_nearly_ideal())
+        kind = jnp.where((number == 0) | is_pure_vapor, VAPOR, LIQUID)
         return Start(self.surface.guess(ln_normalized(ln_w), kind), wanted)
 
     def _in_valley(self, station: jax.Array, ln_w: jax.Array) -> tuple[Start, jax.Array]:
