@@ -17,7 +17,8 @@ from jaxeos.numerics.newton import choose, iterate
 
 # Each drop is earlier than the last, and few vapours have more than three kinds.
 _MOST_DROPS = 5
-_NEWTON_STEPS = 25
+# An earlier drop may be 40 decades lower in P, and a step covers less than one.
+_NEWTON_STEPS = 60
 # In ln T or ln P: far above the rounding error of a tangent-plane distance.
 _NUDGE = 1e-5
 

@@ -131,3 +131,9 @@ def test_the_ideal_gas_heat_capacity_is_real_and_is_held_outside_its_range():
 def test_a_property_that_lacks_its_ideal_gas_data_says_so():
     with pytest.raises(je.InputError, match=r"no ideal_gas_cp for 2-ethoxyethanol$"):
         _ = liquid(MODELS["lfhb"], 300.0, 1e5, 0.5).enthalpy
+
+
+def test_a_mole_fraction_that_nearly_underflows_adds_no_entropy():
+    x = [[1, 0], [1, 1e-305]]
+    entropy = je.state(je.pcsaft(["ethanol", "water"]), T=350.0, P=1.0, x=x).entropy
+    assert entropy[1] == entropy[0]

@@ -76,15 +76,19 @@ class FlashProblem(Problem):
         """The residual that fixes T or P, if one of them is sought."""
         return jnp.zeros(0)
 
+    def is_met(self, found: Equilibrium, conditions: Conditions) -> jax.Array:
+        """Whether `found` meets that specification."""
+        return jnp.array(True)
+
     def residuals(self, unknowns: jax.Array, conditions: Conditions) -> jax.Array:
-        found = self._unflat(unknowns)
+        found = self.unflat(unknowns)
         at, z = self.surface(conditions, found.sought), normalized(conditions[-1])
         residuals = found.residuals(at, z, self.specification(found, conditions))
         flags = unknowns[len(residuals) :]
         return jnp.concatenate([residuals, flags - (flags > 0.5)])
 
     def report(self, unknowns: jax.Array, conditions: Conditions) -> Report:
-        found = self._unflat(unknowns)
+        found = self.unflat(unknowns)
         T, P = self.temperature_and_pressure(conditions, found.sought)
         phases = found.phases(self.fluid, T, P, normalized(conditions[-1]))
         if self.crystals is not None:  # All may have frozen.
@@ -138,7 +142,7 @@ class FlashProblem(Problem):
     def _crystal_count(self) -> int:
         return 0 if self.crystals is None else len(self.crystals.component)
 
-    def _unflat(self, unknowns: jax.Array) -> Equilibrium:
+    def unflat(self, unknowns: jax.Array) -> Equilibrium:
         sizes = len(self.molar_mass), self.sought_count, self._slots, self._crystal_count
         return Equilibrium.unflat(unknowns, *sizes)
 

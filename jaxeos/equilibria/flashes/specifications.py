@@ -12,13 +12,13 @@ import jax.numpy as jnp
 
 from jaxeos.equilibria.flashes.equations import Equilibrium
 from jaxeos.equilibria.flashes.lever_rule import confirmed, lever_rule
+from jaxeos.equilibria.flashes.polishing import polished
 from jaxeos.equilibria.flashes.problems import Conditions, FlashProblem
 from jaxeos.equilibria.flashes.splitting import equilibrate
 from jaxeos.equilibria.secant import find_zero
 from jaxeos.equilibria.stability.phases import LIQUID, Split, logarithms
 from jaxeos.equilibria.stability.surface import Surface
-from jaxeos.equilibria.stability.tangent_plane import tangent_plane_test
-from jaxeos.numerics.newton import choose, iterate, newton
+from jaxeos.numerics.newton import choose, iterate
 from jaxeos.numerics.status import Outcome
 from jaxeos.properties.conditions import normalized
 
@@ -35,8 +35,6 @@ _MAGNIFIED = 1e4
 # Models fail far below their triple points. But no enthalpy or entropy falls this many times as far
 # from there to 1 K as it did over the factor of e or more before.
 _HOPELESS = 30.0
-# Next to a critical point the first few do not yet square the error.
-_POLISHING_STEPS = 12
 
 
 class Probe(NamedTuple):
@@ -167,33 +165,14 @@ class AtSpecification(FlashProblem):
         def try_next(carry: tuple[jax.Array, jax.Array, jax.Array]) -> tuple[tuple, jax.Array]:
             split = choose(carry[0], *starts)
             wanted = self.counted(split, outcome) == Outcome.OK
-            found, is_answer = self._polished(
-                self.arranged(at, split, z, sought), conditions, wanted
+            found, is_answer = polished(
+                self, self.arranged(at, split, z, sought), conditions, wanted
             )
             return (no, found.flat(), is_answer), ~is_answer
 
         no, blank = jnp.array(False), self.arranged(at, starts[0], z, sought).flat()
         _, unknowns, is_answer = iterate(try_next, (~no, blank, no), len(starts))
         return unknowns, jnp.where(is_answer, Outcome.OK, Outcome.NOT_CONVERGED)
-
-    def _polished(
-        self, start: Equilibrium, conditions: Conditions, wanted: jax.Array
-    ) -> tuple[Equilibrium, jax.Array]:
-        """Where Newton's method leads, and whether that is the answer."""
-        root = newton(
-            lambda unknowns: self.residuals(unknowns, conditions),
-            start.flat(),
-            limit=jnp.where(wanted, _POLISHING_STEPS, 0),
-            longest_step=1.0,
-        )
-        found = self._unflat(root.value)
-        is_answer = root.converged & self.is_met(found, conditions)
-        is_answer &= jnp.all((found.fractions > 0) | ~found.present)
-        is_answer &= jnp.all((found.solid_fractions > 0) | ~found.solid_present)
-        # It has moved from where the search tested it.
-        at, ln_z = self.surface(conditions, found.sought), logarithms(normalized(conditions[-1]))
-        is_answer &= found.is_distinct(self.fluid)
-        return found, tangent_plane_test(at, ln_z, found.fluids(ln_z), is_answer).stable
 
     def _bracketed(
         self, route: Route, conditions: Conditions, second_order: bool

@@ -50,10 +50,9 @@ def equilibrate(
             is_settled & verdict.unstable & is_full, Outcome.TOO_MANY_PHASES, Outcome.NOT_CONVERGED
         )
         outcome = jnp.where(is_settled & verdict.stable, Outcome.OK, failure).astype(int)
-        # Newton's steps may only creep while a liquid is inside its spinodal. One more round then
+        # Newton's steps may only creep while a liquid is inside its spinodal. A later round then
         # splits that liquid.
-        may_creep = surface.second_order & is_settled
-        go_on = converged | (may_creep & verdict.unstable & ~is_full)
+        go_on = converged | (surface.second_order & verdict.unstable & ~is_full)
         return (choose(go_on, merged(surface, lower), split), converged, outcome), go_on
 
     feed, ln_f = stable_root(surface, ln_z, wanted)

@@ -29,6 +29,9 @@ LEAST_DISTANCE = 1e-10
 _MOST_NEWTON_STEPS, _MOST_SUBSTITUTIONS = 150, 80
 # A molecule whose ln(f/x) is beyond this is so large that substitution would leap over its phases.
 _LARGEST_SUBSTITUTED = 120.0
+# Stiffening for one unstable mode can all but freeze another. Substitution then takes a step, if
+# Newton's would gain under this share of what it does.
+_CREEPING = 0.03
 
 
 class Descent(NamedTuple):
@@ -126,7 +129,9 @@ def descend(
 def _newton(phase: LocalPhase, slope: jax.Array) -> _Proposal:
     step, convex = compliance(phase, slope)
     fall = phase.x @ (step * slope) / 2
-    return _Proposal(trusted_share(phase, step) * step, largest(step), fall, convex)
+    trusted, plain = (trusted_share(phase, each) * each for each in (step, slope))
+    creeps = ~convex & (phase.x @ (trusted * slope) < _CREEPING * (phase.x @ (plain * slope)))
+    return _Proposal(jnp.where(creeps, plain, trusted), largest(step), fall, convex)
 
 
 def _secant(phase: LocalPhase, slope: jax.Array, old: Descent) -> Secant:
