@@ -19,7 +19,7 @@ from jaxeos.prediction.uncertainty import doubts_of
 
 Components = str | Polymer | Sequence[str | Polymer]
 
-_MIXTURES_AT_A_TIME = 2048  # keeps the network's temporaries in cache
+_MIXTURES_AT_A_TIME = 512  # keeps the network's temporaries in cache
 _MOST_NAMED = 5  # doubtful molecules in one warning
 
 
@@ -35,7 +35,7 @@ def mixture(components: Components, parameters: str | Path | None = None) -> Mod
     _warn(chosen)
     for each in chosen:
         logging.getLogger("jaxeos").info("%s is taken as %s", each.name, each.structure)
-    return declared_model(chosen, _constants(_stacked(chosen), trained), trained.name)
+    return declared_model(chosen, _constants(chosen, np.arange(len(chosen)), trained), trained.name)
 
 
 def mixtures(rows: Iterable[Components], parameters: str | Path | None = None) -> ManyMixtures:
@@ -56,8 +56,7 @@ def mixtures(rows: Iterable[Components], parameters: str | Path | None = None) -
             chosen.append(component)
         table.flat[at] = numbered[id(component)]
     _warn(chosen)
-    species = Species(*(column[table] for column in _stacked(chosen)))
-    fluid, molar_mass, ideal_gas = parts_of(_constants(species, trained))
+    fluid, molar_mass, ideal_gas = parts_of(_constants(chosen, table, trained))
     names = np.array([each.name for each in chosen], object)[table]
     return ManyMixtures(fluid, names.tolist(), molar_mass, ideal_gas=ideal_gas)
 
@@ -68,36 +67,43 @@ def doubts(components: Components, parameters: str | Path | None = None) -> list
     return [component_of(given, trained).doubt for given in _listed(components)]
 
 
-def pair_constants(species: Species, trained: TrainedSet) -> tuple[Any, Any, Any]:
-    """For `[mixture, i, j]`: the constants, the distance, and whether the pair was fitted."""
-    ends = range(_MIXTURES_AT_A_TIME, len(species.embedding), _MIXTURES_AT_A_TIME)
-    parts = np.split(species.embedding.astype(float), ends)
-    outputs = np.concatenate([network.pair_outputs(trained.weights, part) for part in parts])
-    distances = np.concatenate([network.distances(trained.weights, part) for part in parts])
+def pair_constants(
+    species: Species, table: np.ndarray, trained: TrainedSet
+) -> tuple[Any, Any, Any]:
+    """For `[mixture, i, j]`: the constants, the distance, and whether the pair was fitted.
 
-    first, second = species.place[..., :, None], species.place[..., None, :]
+    `table[mixture, i]` is a place among the `species`.
+    """
+    parts = np.split(table, range(_MIXTURES_AT_A_TIME, len(table), _MIXTURES_AT_A_TIME))
+    outputs, distances = [], []
+    for member, embeddings in zip(trained.members, species.embeddings.swapaxes(0, 1), strict=True):
+        roles = network.roles(member, embeddings)
+        outputs.append(np.concatenate([network.pair_outputs(member, roles, at) for at in parts]))
+        distances.append(np.concatenate([network.distances(roles, at) for at in parts]))
+
+    first, second = species.place[table][..., :, None], species.place[table][..., None, :]
     keys = pair_key(first, second)
     at = np.searchsorted(trained.pair_keys, keys).clip(max=len(trained.pair_keys) - 1)
     is_fitted = trained.pair_keys[at] == keys
     changes = trained.pair_changes[at, (first > second).astype(int)] * is_fitted[..., None]
-    return network.pair_constants(outputs) + changes, distances, is_fitted
+    constants = network.pair_constants(np.mean(outputs, axis=0)) + changes
+    return constants, np.mean(distances, axis=0), is_fitted
 
 
-def _constants(species: Species, trained: TrainedSet) -> Constants:
-    """Of one mixture, or of many on a first axis."""
-    is_one = species.place.ndim == 1
-    of_pairs = pair_constants(Species(*(c[None] for c in species)) if is_one else species, trained)
-    pairs, distances, is_fitted = (each[0] for each in of_pairs) if is_one else of_pairs
+def _constants(
+    components: Sequence[Component], table: np.ndarray, trained: TrainedSet
+) -> Constants:
+    """`table` has the places among the `components` of one mixture's, or of many in rows."""
+    distinct = Species(*map(np.array, zip(*(each.species for each in components), strict=True)))
+    of_pairs = pair_constants(distinct, np.atleast_2d(table), trained)
+    pairs, distances, is_fitted = (each[0] for each in of_pairs) if table.ndim == 1 else of_pairs
+    species = distinct.take(table)
     return Constants(
         species.constants.astype(float),
         pairs,
         species.heat_capacity.astype(float),
         doubts_of(species, distances, is_fitted, trained.calibration),
     )
-
-
-def _stacked(components: Sequence[Component]) -> Species:
-    return Species(*map(np.array, zip(*(each.species for each in components), strict=True)))
 
 
 def _listed(components: Any) -> list[Any]:

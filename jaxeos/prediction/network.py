@@ -1,7 +1,8 @@
 """The neural network: from a molecule's counts to its constants, and from two to a pair's.
 
 Its outputs are of order one, and zero gives a plausible organic liquid. The same code runs on
-NumPy's arrays to predict, and on JAX's to train.
+NumPy's arrays to predict, and on JAX's to train. A set has several such networks, its members,
+whose outputs are averaged.
 """
 
 from collections.abc import Mapping, Sequence
@@ -62,6 +63,14 @@ class Inputs(NamedTuple):
     mass: Any  # g/mol
 
 
+class Roles(NamedTuple):
+    """What a molecule brings to any pair."""
+
+    position: Any
+    as_first: Any
+    as_second: Any
+
+
 def inputs_of(molecules: Sequence[Mapping[str, float]], groups: Sequence[str]) -> Inputs:
     """Features are counts for each volume, and so have a limit in a long chain."""
     volume, mass = (table(molecules, [name]) for name in ("volume", "mass"))
@@ -85,14 +94,14 @@ def table(molecules: Sequence[Mapping[str, float]], names: Sequence[str]) -> np.
     return counts
 
 
-def encode(weights: Weights, features: Any) -> Any:
+def encode(member: Weights, features: Any) -> Any:
     """For each molecule, its `OUTPUTS` and then its embedding, from which its pairs follow."""
-    hidden = _silu(features @ weights["first"] + weights["first_bias"])
-    hidden = hidden + _silu(hidden @ weights["second"] + weights["second_bias"])
-    return hidden @ weights["last"] + weights["last_bias"]
+    hidden = _silu(features @ member["first"] + member["first_bias"])
+    hidden = hidden + _silu(hidden @ member["second"] + member["second_bias"])
+    return hidden @ member["last"] + member["last_bias"]
 
 
-def molecule_constants(weights: Weights, inputs: Inputs, outputs: Any) -> Any:
+def molecule_constants(site_strengths: Any, inputs: Inputs, outputs: Any) -> Any:
     xp = namespace(outputs)
     outputs = outputs.astype(float)
     changes = outputs[:, :LATTICE_OUTPUTS] * _LATTICE_UNITS
@@ -103,29 +112,45 @@ def molecule_constants(weights: Weights, inputs: Inputs, outputs: Any) -> Any:
     surface = cell / 1e-5 * xp.exp(changes[:, PURE_OUTPUTS + 1])
     lattice = [mass, T_star, R * T_star / cell, mass / (1.12e-6 * volume), surface]
     usual = [xp.stack(lattice, axis=1), xp.zeros((len(mass), ADJUSTABLE - 2))]
-    sites = _site_constants(weights, inputs.sites, outputs[:, LATTICE_OUTPUTS:OUTPUTS])
+    sites = _site_constants(site_strengths, inputs.sites, outputs[:, LATTICE_OUTPUTS:OUTPUTS])
     return adjusted(xp.concatenate([*usual, *sites], axis=1), changes[:, :PURE_OUTPUTS] @ _ADJUSTED)
 
 
-def pair_outputs(weights: Weights, embeddings: Any) -> Any:
-    """`[..., i, j, constant]` from the embeddings `[..., i, :]` of each mixture's components.
+def roles(member: Weights, embeddings: Any) -> Roles:
+    return Roles(*(embeddings @ member[name] for name in Roles._fields))
+
+
+def pair_outputs(member: Weights, roles: Roles, table: Any) -> Any:
+    """`[mixture, i, j, constant]`, where `table[mixture, i]` is a place among the `roles`.
 
     Each is a weighted squared distance between the two, so like molecules mix ideally. The weights
     depend on both molecules, and on which is first.
     """
-    position, as_first, as_second = (
-        embeddings @ weights[name] for name in ("position", "as_first", "as_second")
-    )
-    xp = namespace(position)
-    gates = 1 + xp.tanh(as_first[..., :, None, :] + as_second[..., None, :, :])
-    squares = (position[..., :, None, :] - position[..., None, :, :]) ** 2
-    return ((gates * squares) @ weights["pair"]).astype(float)
+    xp = namespace(roles.position)
+    first, second = _unlike_places(table)
+    gates = 1 + xp.tanh(roles.as_first[first] + roles.as_second[second])
+    squares = (roles.position[first] - roles.position[second]) ** 2
+    return _as_matrices((gates * squares) @ member["pair"], table).astype(float)
 
 
-def distances(weights: Weights, embeddings: np.ndarray) -> np.ndarray:
-    """`[..., i, j]`: how unlike two molecules are, as a mean square."""
-    position = embeddings @ weights["position"]
-    return np.mean((position[..., :, None, :] - position[..., None, :, :]) ** 2, axis=-1)
+def distances(roles: Roles, table: np.ndarray) -> np.ndarray:
+    """`[mixture, i, j]`: how unlike two molecules are, as a mean square."""
+    first, second = _unlike_places(table)
+    squares = (roles.position[first] - roles.position[second]) ** 2
+    return _as_matrices(squares.mean(axis=-1, keepdims=True), table)[..., 0]
+
+
+def _unlike_places(table: Any) -> tuple[Any, Any]:
+    """Of each mixture's ordered pairs. A molecule with itself needs no work."""
+    i, j = np.nonzero(1 - np.eye(table.shape[1]))
+    return table[:, i], table[:, j]
+
+
+def _as_matrices(of_pairs: Any, table: Any) -> Any:
+    """From `[mixture, pair, …]`, in the order of `_unlike_places`; the diagonals are zero."""
+    is_unlike = 1 - np.eye(table.shape[1], dtype=int)
+    places = is_unlike * is_unlike.cumsum().reshape(is_unlike.shape)
+    return namespace(of_pairs).pad(of_pairs, ((0, 0), (1, 0), (0, 0)))[:, places]
 
 
 def pair_constants(outputs: Any) -> Any:
@@ -135,11 +160,11 @@ def pair_constants(outputs: Any) -> Any:
     return _PAIR_LIMITS * xp.tanh(outputs * _PAIR_UNITS / _PAIR_LIMITS)
 
 
-def _site_constants(weights: Weights, sites: Any, outputs: Any) -> list[Any]:
+def _site_constants(site_strengths: Any, sites: Any, outputs: Any) -> list[Any]:
     """Counts, energies and entropies. Sites of one role share their types' mean strength."""
     xp = namespace(outputs)
     roles, bears, strengths = _site_tables()
-    strengths = strengths + weights["site_strengths"] * _STRENGTH_UNITS
+    strengths = strengths + site_strengths * _STRENGTH_UNITS
     of_types = sites @ (bears * strengths) / xp.maximum(sites @ bears, 1e-9)
     gain = of_types + outputs[:, : len(Factors._fields)] * _STRENGTH_UNITS
     # A stronger site is so by its energy, but for what the last outputs shift to the entropy.

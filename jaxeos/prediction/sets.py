@@ -25,7 +25,7 @@ class Species(NamedTuple):
     """All that a set says of one molecule or polymer; or of many, on a first axis."""
 
     constants: Any  # see `jaxeos.prediction.constants`
-    embedding: Any
+    embeddings: Any  # one by each member of the ensemble
     heat_capacity: Any  # five coefficients of cp/R in T, and the range in K
     is_cp_measured: Any
     pairs_measured: Any
@@ -35,12 +35,15 @@ class Species(NamedTuple):
     density_evidence: Any  # 0 or 1
     place: Any  # among the set's `identities`, or −1
 
+    def take(self, at: Any) -> "Species":
+        return Species(*(column[at] for column in self))
+
 
 @dataclass(frozen=True, eq=False)
 class TrainedSet:
     name: str
     groups: list[str]  # the network's inputs
-    weights: dict[str, np.ndarray]
+    weights: dict[str, np.ndarray]  # the members of the ensemble are on a first axis
     identities: list[str]  # of the molecules and polymers with data, the best measured first
     known: Species
     doubts: dict[str, str]  # by identity, why a known molecule is far from the mixtures' data
@@ -57,6 +60,13 @@ class TrainedSet:
         listed = list(enumerate(self.identities))
         by_block = {identity[:14]: place for place, identity in reversed(listed)}
         return by_block | {identity: place for place, identity in listed}
+
+    @cached_property
+    def members(self) -> list[dict[str, np.ndarray]]:
+        return [
+            {name: each[k].astype(float) for name, each in self.weights.items()}
+            for k in range(len(self.weights["first"]))
+        ]
 
     def save(self, path: Path) -> None:
         arrays: dict[str, Any] = {}

@@ -67,15 +67,16 @@ def component_of(given: str | Polymer, trained: TrainedSet) -> Component:
 def predicted(
     counts: Sequence[Mapping[str, float]], trained: TrainedSet, own: Any = 0.0
 ) -> Species:
-    """From the structures alone; or with their `own` offsets to the network's outputs."""
+    """From the structures alone; or with their `own` offsets, `[molecule, member, output]`."""
     inputs = network.inputs_of(counts, trained.groups)
-    outputs = network.encode(trained.weights, inputs.features) + own
+    outputs = np.stack([network.encode(each, inputs.features) for each in trained.members], 1) + own
+    site_strengths = np.mean([member["site_strengths"] for member in trained.members], axis=0)
     coefficients = network.table(counts, trained.groups) @ trained.group_cp
     coefficients[:, 0] += 4  # translation and rotation
     nothing = np.zeros(len(counts), int)
     return Species(
-        constants=network.molecule_constants(trained.weights, inputs, outputs),
-        embedding=outputs[:, network.OUTPUTS :],
+        constants=network.molecule_constants(site_strengths, inputs, outputs.mean(axis=1)),
+        embeddings=outputs[..., network.OUTPUTS :],
         heat_capacity=np.hstack([coefficients, np.tile(CP_RANGE, (len(counts), 1))]),
         is_cp_measured=nothing > 0,
         pairs_measured=nothing,
@@ -113,7 +114,7 @@ def _component(given: str | Polymer, trained: TrainedSet) -> Component:
     molecule = resolve(given)
     if (place := trained.places.get(molecule.inchikey)) is not None:
         doubt = trained.doubts.get(molecule.inchikey)
-        return Component(given.strip(), molecule, _row(trained.known, place), doubt)
+        return Component(given.strip(), molecule, trained.known.take(place), doubt)
     return Component(given.strip(), molecule, *_of_structure(molecule.smiles, trained))
 
 
@@ -124,9 +125,9 @@ def _of_structure(smiles: str, trained: TrainedSet) -> tuple[Species, str | None
     identity = structure.identity(smiles)
     place = trained.places.get(identity, trained.places.get(identity[:14]))
     if place is None:
-        return _row(predicted([counts], trained), 0), why_doubtful(counts, trained.support)
+        return predicted([counts], trained).take(0), why_doubtful(counts, trained.support)
     # A stereoisomer or an isotopologue of a known molecule: only the mass may differ.
-    species = _row(trained.known, place)
+    species = trained.known.take(place)
     heavier = counts["mass"] / 1000 / species.constants[OF_LATTICE.index("molar_mass")]
     constants = species.constants.astype(float)
     constants[[OF_LATTICE.index("molar_mass"), OF_LATTICE.index("rho_star")]] *= heavier
@@ -138,12 +139,8 @@ def _of_polymer(polymer: Polymer, trained: TrainedSet) -> tuple[Species, str | N
 
     counts = structure.describe_polymer(polymer.repeat_unit, polymer.molar_mass)
     identity = structure.polymer_identity(polymer.repeat_unit)
-    species = _row(predicted([counts], trained, trained.polymers.get(identity, 0.0)), 0)
+    species = predicted([counts], trained, trained.polymers.get(identity, 0.0)).take(0)
     if identity not in trained.polymers:
         return species, why_doubtful(counts, trained.support, is_polymer=True)
     place = trained.places[identity]
     return species._replace(place=place, pairs_measured=trained.known.pairs_measured[place]), None
-
-
-def _row(species: Species, place: int) -> Species:
-    return Species(*(column[place] for column in species))

@@ -15,9 +15,9 @@ from jaxeos.prediction.sets import Species, TrainedSet, pair_key
 from jaxeos.prediction.species import CP_RANGE, predicted, why_doubtful
 from refit import handbook
 from refit.handbook import ANTOINE
-from refit.network.descent import own_places, pairs_of_each
-from refit.network.examples import Examples
+from refit.network.examples import Examples, pairs_of_each
 from refit.network.phases import Constants
+from refit.network.pure import PURE_TABLES
 from refit.network.refinement import refine_fluids, refine_pairs
 from refit.network.residuals import Rows
 
@@ -31,7 +31,7 @@ def assemble(
 ) -> tuple[TrainedSet, Species]:
     """The set, yet to be calibrated; and what it says of each of the `molecules`."""
     counts, is_polymer = molecules.counts.tolist(), molecules.polymer_mass.to_numpy() > 0
-    own = weights["own"][own_places(molecules)] * molecules.in_corpus.to_numpy()[:, None]
+    own = weights["own"].swapaxes(0, 1)[own_places(molecules)]
     pairs = (
         pd.Series(pairs_of_each(examples, len(molecules)))
         .groupby(molecules.identity)
@@ -43,7 +43,7 @@ def assemble(
     trained = TrainedSet(
         name=name,
         groups=groups,
-        weights={key: np.asarray(each) for key, each in weights.items() if key != "own"},
+        weights={key: each.astype(np.float16) for key, each in weights.items() if key != "own"},
         identities=[],
         known=Species(*[np.zeros(0)] * len(Species._fields)),
         doubts={},
@@ -64,6 +64,7 @@ def assemble(
     places = molecules.identity.map({identity: k for k, identity in enumerate(listed)})
     species = species._replace(
         constants=refine_fluids(species.constants, examples).astype(np.float32).astype(float),
+        embeddings=species.embeddings.astype(np.float16),
         heat_capacity=np.where(has_cp[:, None], measured_cp, species.heat_capacity),
         is_cp_measured=has_cp,
         pairs_measured=pairs,
@@ -91,17 +92,30 @@ def assemble(
     return trained, species
 
 
-def of_rows(rows: Rows, species: Species) -> Species:
-    """Each row's two molecules."""
-    return Species(*(column[np.stack([rows.first, rows.second], axis=1)] for column in species))
+def common_groups(molecules: pd.DataFrame, examples: Examples) -> list[str]:
+    """The groups that enough molecules have for their effect to be learnt."""
+    mixed = pd.concat([rows for name, rows in examples.items() if name not in PURE_TABLES])
+    votes: Counter[str] = Counter()
+    for places, vote in (
+        (np.union1d(mixed["first"], mixed.second), 3),
+        (examples["vapor_pressure"]["first"].unique(), 1),
+    ):
+        for counts in molecules.iloc[places].drop_duplicates("identity").counts:
+            votes.update({name: vote for name in counts if " " in name and name != "polar surface"})
+    return sorted(
+        name for name in votes if votes[name] >= 24 or name.startswith(("element", "site", "atom"))
+    )
+
+
+def own_places(molecules: pd.DataFrame) -> np.ndarray:
+    """Each molecule's row of offsets. Those that only the handbooks have share row 0, of zeros."""
+    return np.where(molecules.in_corpus, 1 + pd.factorize(molecules.identity)[0], 0)
 
 
 def constants_of(rows: Rows, species: Species, trained: TrainedSet) -> Constants:
-    _, first, again = np.unique(
-        rows.first * len(species.place) + rows.second, return_index=True, return_inverse=True
-    )
-    both = of_rows(rows.take(first), species)
-    return Constants(both.constants[again], pair_constants(both, trained)[0][again])
+    ends = np.stack([rows.first, rows.second], axis=1)
+    pairs, again = np.unique(ends, axis=0, return_inverse=True)
+    return Constants(species.constants[ends], pair_constants(species, pairs, trained)[0][again])
 
 
 def _compact(array: np.ndarray) -> np.ndarray:

@@ -13,7 +13,6 @@ from jaxeos.prediction.builders import pair_constants
 from jaxeos.prediction.constants import OF_LATTICE, OF_PAIR
 from jaxeos.prediction.sets import Species, TrainedSet
 from jaxeos.prediction.uncertainty import DEGREES_OF_FREEDOM, doubts_of, energy_doubt
-from refit.network.assembly import of_rows
 from refit.network.examples import Examples
 from refit.network.phases import Constants
 from refit.network.refinement import compare_all
@@ -97,8 +96,9 @@ def _errors(name: str, table: pd.DataFrame, trained: TrainedSet, species: Specie
         name, table = "plain_bubble", table[table.x.between(0.001, 0.999)]
     table = table.groupby("system").head(12)
     rows = Rows.of(table)
-    both = of_rows(rows, species)
-    pairs, distances, is_fitted = pair_constants(both, trained)
+    ends = np.stack([rows.first, rows.second], axis=1)
+    both = species.take(ends)
+    pairs, distances, is_fitted = pair_constants(species, ends, trained)
     for _ in range(3 if name == "plain_bubble" else 1):
         compared, slopes = compare_all(name, rows, Constants(both.constants, pairs))
         rows = rows._replace(partner=compared.partner)

@@ -1,122 +1,101 @@
-"""Stochastic gradient descent on the network's weights, on all the properties at once.
+"""Stochastic gradient descent on an ensemble of networks, on all the properties at once.
+
+The model's constants are the members' mean. The phases are solved once, at that mean, and each
+member answers for the residuals that its own constants give to first order. So each must fit the
+data alone, while the mean of their predictions is the prediction of their mean.
 
 The loss is a negative log posterior. Each system counts about alike, by a robust function of its
-residuals; each molecule of the corpus has offsets of its own to the network's outputs, held small
-by a prior and often dropped, so that the network must also do without them.
+residuals; each molecule of the corpus has offsets of its own to a member's outputs, held small by a
+prior and often dropped, so that the member must also do without them.
 """
 
 import logging
-from collections import Counter
-from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
-from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
-import pandas as pd
 
 from jaxeos.prediction import network
 from jaxeos.prediction.bonds import Factors
 from jaxeos.prediction.constants import OF_PAIR
 from jaxeos.prediction.network import LATTICE_OUTPUTS, OUTPUTS, PURE_OUTPUTS, Inputs, Weights
+from refit.network.batches import ROWS, SOLVENTS, Urn, by_kind
 from refit.network.examples import Examples
 from refit.network.phases import Constants
-from refit.network.pure import PURE_TABLES
-from refit.network.residuals import KINDS, Rows, compare
+from refit.network.residuals import Rows, compare, robust_loss
 
 _log = logging.getLogger(__name__)
 
-
-class Share(NamedTuple):
-    rows: int  # in each step
-    worth: float  # of all the kind's examples, in independent observations
-
-
-_SHARES = {
-    "vapor_pressure": Share(112, 3500.0),
-    "density": Share(64, 1200.0),
-    "enthalpy": Share(16, 200.0),
-    "bubble": Share(112, 4500.0),
-    "high_bubble": Share(40, 1000.0),
-    "excess_enthalpy": Share(72, 2600.0),
-    "limiting_gamma": Share(56, 1800.0),
-    "compiled_gamma": Share(88, 2800.0),
-    "polymer": Share(24, 550.0),
-    "solubility": Share(112, 3300.0),
-    "two_liquids": Share(40, 1100.0),
-    "one_liquid": Share(48, 1800.0),
+# Of all a kind's examples, in independent observations.
+_WORTH = {
+    "vapor_pressure": 3500.0,
+    "density": 1200.0,
+    "enthalpy": 200.0,
+    "bubble": 4500.0,
+    "high_bubble": 1000.0,
+    "excess_enthalpy": 3400.0,
+    "limiting_gamma": 1800.0,
+    "compiled_gamma": 4200.0,
+    "polymer": 550.0,
+    "solubility": 3000.0,
+    "two_liquids": 2000.0,
+    "one_liquid": 2200.0,
 }
-_MOST_MOLECULES = 576  # in one step; the rare row whose molecule finds no room is passed over
+_WORTH_OF_RATIOS = 1.5  # of two solubilities' ratio, beside that of one solubility
+_MOST_MOLECULES = 544  # in one step; the rare row whose molecule finds no room is passed over
 _MATRICES = ("first", "second", "last", "position", "as_first", "as_second", "pair")
 # How firmly each output is held to zero: the bonds most, and the energy and the volume not at all.
 _FIRMNESS = np.array([0.0, 0.1, 0.3, 0.0, 0.3, 0.5, 0.1, 0.1] + [1.0] * (OUTPUTS - LATTICE_OUTPUTS))
-_HIDDEN, _EMBEDDING, _DISTANCES = 160, 40, 64
+_HIDDEN, _EMBEDDING, _DISTANCES = 256, 40, 96
+# How large a molecule's own offsets usually are: to its pure constants, its others, its embedding.
+_OWN_SPREADS = np.repeat(
+    np.float32([0.6, 0.3, 0.12]), [PURE_OUTPUTS, OUTPUTS - PURE_OUTPUTS, _EMBEDDING]
+)
 
 
 class Settings(NamedTuple):
-    """Chosen on the validation part."""
+    """Chosen on pairs and molecules that were left out, none of them in the test part."""
 
-    steps: int = 4000
-    learning_rate: float = 5e-3
-    weight_decay: float = 0.2
-    own_spread: float = 0.12  # of a molecule's offsets to its embedding
-    dropout: float = 0.25  # of all a molecule's offsets at once
+    members: int = 5
+    steps: int = 12000
+    learning_rate: float = 4e-3
+    weight_decay: float = 0.02
+    own_dropout: float = 0.33  # of all a molecule's offsets at once
     seed: int = 0
 
 
-def common_groups(molecules: pd.DataFrame, examples: Examples) -> list[str]:
-    """The groups that enough molecules have for their effect to be learnt."""
-    mixed = pd.concat([rows for name, rows in examples.items() if name not in PURE_TABLES])
-    votes: Counter[str] = Counter()
-    for places, vote in (
-        (np.union1d(mixed["first"], mixed.second), 3),
-        (examples["vapor_pressure"]["first"].unique(), 1),
-    ):
-        for counts in molecules.iloc[places].drop_duplicates("identity").counts:
-            votes.update({name: vote for name in counts if " " in name and name != "polar surface"})
-    return sorted(
-        name for name in votes if votes[name] >= 24 or name.startswith(("element", "site", "atom"))
-    )
-
-
-def own_places(molecules: pd.DataFrame) -> np.ndarray:
-    """Each molecule's row of offsets. Those that only the handbooks have share row 0, of zeros."""
-    return np.where(molecules.in_corpus, 1 + pd.factorize(molecules.identity)[0], 0)
-
-
-def random_weights(features: int, molecules: int, seed: int) -> Weights:
+def random_weights(members: int, features: int, molecules: int, seed: int) -> Weights:
     random = np.random.default_rng(seed)
 
     def normal(rows: int, columns: int, size: float) -> np.ndarray:
-        return size * random.normal(size=(rows, columns))
+        return size * random.normal(size=(members, rows, columns))
 
-    last = np.hstack([np.zeros((_HIDDEN, OUTPUTS)), normal(_HIDDEN, _EMBEDDING, 0.1)])
     weights = {
         "first": normal(features, _HIDDEN, 0.05),
-        "first_bias": np.zeros(_HIDDEN),
+        "first_bias": normal(1, _HIDDEN, 0.0),
         "second": normal(_HIDDEN, _HIDDEN, 0.06),
-        "second_bias": np.zeros(_HIDDEN),
-        "last": last,
-        "last_bias": np.zeros(OUTPUTS + _EMBEDDING),
+        "second_bias": normal(1, _HIDDEN, 0.0),
+        "last": np.dstack([normal(_HIDDEN, OUTPUTS, 0.0), normal(_HIDDEN, _EMBEDDING, 0.1)]),
+        "last_bias": normal(1, OUTPUTS + _EMBEDDING, 0.0),
         "position": normal(_EMBEDDING, _DISTANCES, 0.15),
         "as_first": normal(_EMBEDDING, _DISTANCES, 0.1),
         "as_second": normal(_EMBEDDING, _DISTANCES, 0.1),
         "pair": normal(_DISTANCES, len(OF_PAIR), 0.03),
-        "site_strengths": np.zeros((len(network.SITE_TYPES), len(Factors._fields))),
-        "own": np.zeros((molecules, OUTPUTS + _EMBEDDING)),
+        "site_strengths": normal(len(network.SITE_TYPES), len(Factors._fields), 0.0),
+        "own": normal(molecules, OUTPUTS + _EMBEDDING, 0.0),
     }
     return {name: each.astype(np.float32) for name, each in weights.items()}
 
 
 class _Data(NamedTuple):
     rows: dict[str, Rows]
-    chances: dict[str, jax.Array]  # cumulative
+    urn: Urn
     inputs: Inputs
-    own: jax.Array
+    own: jax.Array  # each molecule's row of offsets
 
 
 class _Progress(NamedTuple):
@@ -124,7 +103,22 @@ class _Progress(NamedTuple):
     average: Weights
     optimizer: Any
     partners: dict[str, jax.Array]  # each example's other phase, improved whenever it is drawn
-    crystals: jax.Array  # by molecule, a correction to a guessed ideal solubility
+
+
+class _Batch(NamedTuple):
+    rows: dict[str, Rows]
+    has_room: dict[str, jax.Array]
+    ends: jax.Array  # of each row, among the batch's molecules
+    inputs: Inputs  # of those molecules
+    own: jax.Array
+
+
+class _Outputs(NamedTuple):
+    """What one member says of a batch."""
+
+    site_strengths: jax.Array
+    molecules: jax.Array
+    pairs: jax.Array
 
 
 def descend(
@@ -133,45 +127,16 @@ def descend(
     inputs: Inputs,
     own: np.ndarray,
     settings: Settings,
-    watch: Callable[[int, Weights], None] = lambda step, weights: None,
 ) -> Weights:
-    """The running average of the weights. `watch` is shown it ten times."""
+    """The running average of the weights."""
     rows = {name: Rows.of(each) for name, each in examples.items()}
-    chances = {name: np.cumsum(_chances(name, examples)) for name in examples}
-    data = jax.device_put(_Data(rows, chances, inputs, own))
+    data = jax.device_put(_Data(rows, Urn.of(examples), inputs, own))
     partners = {name: each.partner for name, each in rows.items()}
-    progress = _Progress(weights, weights, _optimizer(settings).init(weights), partners, 0.0 * own)
+    progress = _Progress(weights, weights, _optimizer(settings).init(weights), partners)
     for first, last in pairwise(np.linspace(0, settings.steps, 11).astype(int)):
         progress = jax.block_until_ready(_advance(progress, data, settings, first, last))
         _log.info("step %d of %d", last, settings.steps)
-        watch(last, jax.device_get(progress.average))
     return jax.device_get(progress.average)
-
-
-def robust_weights(residuals: Any, outlier: Any) -> Any:
-    """ρ′(r)/r for a loss ρ: quadratic near 0, then linear, and logarithmic past `outlier`."""
-    size = (residuals**2 + 0.4**2) ** 0.5
-    return 1 / (size * (1 + size / outlier))
-
-
-def pairs_of_each(examples: Examples, count: int) -> np.ndarray:
-    """In how many pairs each molecule was measured."""
-    mixed = pd.concat([rows for name, rows in examples.items() if name not in PURE_TABLES])
-    return np.bincount(
-        mixed.drop_duplicates("pair")[["first", "second"]].to_numpy().ravel(), minlength=count
-    )
-
-
-def _chances(name: str, examples: Examples) -> np.ndarray:
-    """A system with more points counts a little more; a fluid with more pairs, much more."""
-    rows = examples[name]
-    points = rows.groupby("system")["T"].transform("size").to_numpy()
-    of_system = np.minimum(points, 40) ** 0.25
-    if name in PURE_TABLES:
-        pairs = pairs_of_each(examples, rows["first"].max() + 1)
-        of_system *= (1 + 3 * pairs[rows["first"]]) ** 0.5
-    of_system *= np.where(rows.is_relative, 0.6, 1.0)
-    return of_system / points / (of_system / points).sum()
 
 
 @jax.jit
@@ -182,82 +147,103 @@ def _advance(
 
 
 def _step(data: _Data, settings: Settings, step: jax.Array, progress: _Progress) -> _Progress:
-    key = jax.random.fold_in(jax.random.key(settings.seed), step)
-    for_rows, for_dropout = jax.random.split(key)
-    chosen, batch = _draw(data, progress, for_rows)
-    ends = jnp.concatenate(
-        [jnp.stack([rows.first, rows.second], axis=1) for rows in batch.values()]
+    for_rows, for_dropout = jax.random.split(
+        jax.random.fold_in(jax.random.key(settings.seed), step)
     )
-    places, where = jnp.unique(ends, return_inverse=True, size=_MOST_MOLECULES, fill_value=-1)
-    has_room = _by_kind((places[where] == ends).all(axis=1))
-    own = data.own[places] * (jax.random.uniform(for_dropout, places.shape) > settings.dropout)
-    inputs = Inputs(*(each[places] for each in data.inputs))
+    chosen = data.urn.draw(for_rows)
+    batch = _batch(data, progress.partners, chosen)
+    keys = jax.random.split(for_dropout, len(progress.weights["first"]))
 
-    def predict(weights: Weights) -> tuple[dict[str, Constants], jax.Array]:
-        outputs = (
-            network.encode(weights, inputs.features) + weights["own"][own] * (own > 0)[:, None]
-        )
-        molecules = network.molecule_constants(weights, inputs, outputs)
-        pairs = network.pair_constants(network.pair_outputs(weights, outputs[:, OUTPUTS:][where]))
-        prior = _prior(weights, outputs * (places >= 0)[:, None], settings)
-        return _by_kind(Constants(molecules[where], pairs)), prior
+    def predict(weights: Weights) -> tuple[_Outputs, jax.Array]:
+        return jax.vmap(partial(_predict, batch, settings))(weights, keys)
 
-    (constants, _), to_weights = jax.vjp(predict, progress.weights)
+    (outputs, priors), to_weights = jax.vjp(predict, progress.weights)
+    mean = jax.tree.map(partial(jnp.mean, axis=0), outputs)
+    constants, to_first_order = jax.linearize(partial(_constants, batch), mean)
+    compared = {name: compare(name, batch.rows[name], constants[name]) for name in ROWS}
     # At first every residual is large, and none must be taken for an outlier.
     outlier = 4.0 + 40.0 * 0.5 ** (step / 200)
-    pulled, partners, crystals = {}, {}, progress.crystals
-    for name, rows in batch.items():
-        (residuals, _, partner), slopes = compare(name, rows, constants[name])
-        worth = _SHARES[name].worth / _SHARES[name].rows * rows.trust * has_room[name]
-        pulls = worth * residuals * robust_weights(residuals, outlier)
-        pulled[name] = Constants(*(jnp.einsum("r,r...->r...", pulls, each) for each in slopes))
-        partners[name] = (
-            progress.partners[name]
-            .at[chosen[name]]
-            .set(jnp.where(has_room[name], partner, rows.partner))
-        )
-        if name == "solubility":
-            errors = jnp.clip(residuals * KINDS[name].scale, -2, 2) * has_room[name]
-            crystals = crystals.at[rows.first].add(0.15 * rows.is_relative * errors)
 
-    (gradient,) = to_weights((pulled, 1.0))
+    def misfit(member: _Outputs) -> jax.Array:
+        changes = to_first_order(jax.tree.map(jnp.subtract, member, mean))
+        total = jnp.zeros(())
+        for name, (comparison, slopes) in compared.items():
+            residuals = comparison.residual + _by_row(slopes, changes[name])
+            is_counted = comparison.is_sound & batch.has_room[name]
+            losses = _losses(name, batch.rows[name], residuals, is_counted, outlier)
+            total += _WORTH[name] * jnp.mean(batch.rows[name].trust * losses)
+        return total
+
+    (gradient,) = to_weights((jax.vmap(jax.grad(misfit))(outputs), jnp.ones_like(priors)))
     updates, optimizer = _optimizer(settings).update(gradient, progress.optimizer, progress.weights)
     weights = optax.apply_updates(progress.weights, jax.tree.map(jnp.float32, updates))
     share = jnp.float32(jnp.maximum(20 / (step + 20), 20 / settings.steps))
-    average = optax.incremental_update(weights, progress.average, share)
-    return _Progress(weights, average, optimizer, partners, crystals)
-
-
-def _draw(
-    data: _Data, progress: _Progress, key: jax.Array
-) -> tuple[dict[str, jax.Array], dict[str, Rows]]:
-    draws = _by_kind(jax.random.uniform(key, (sum(share.rows for share in _SHARES.values()),)))
-    chosen = {name: jnp.searchsorted(data.chances[name][:-1], draws[name]) for name in _SHARES}
-    batch = {
-        name: data.rows[name]._replace(partner=progress.partners[name]).take(at)
-        for name, at in chosen.items()
+    partners = {
+        name: progress.partners[name]
+        .at[chosen[name]]
+        .set(jnp.where(batch.has_room[name], comparison.partner, batch.rows[name].partner))
+        for name, (comparison, _) in compared.items()
     }
-    solubility = batch["solubility"]
-    corrected = solubility.value + progress.crystals[solubility.first] * solubility.is_relative
-    return chosen, batch | {"solubility": solubility._replace(value=corrected)}
+    return _Progress(
+        weights, optax.incremental_update(weights, progress.average, share), optimizer, partners
+    )
 
 
-def _by_kind(of_batch: Any) -> dict[str, Any]:
-    ends = pairwise(np.cumsum([0, *(share.rows for share in _SHARES.values())]))
-    return {
-        name: jax.tree.map(itemgetter(slice(*part)), of_batch)
-        for name, part in zip(_SHARES, ends, strict=True)
+def _batch(data: _Data, partners: dict[str, jax.Array], chosen: dict[str, jax.Array]) -> _Batch:
+    rows = {
+        name: data.rows[name]._replace(partner=partners[name]).take(chosen[name]) for name in ROWS
     }
+    ends = jnp.concatenate([jnp.stack([each.first, each.second], axis=1) for each in rows.values()])
+    places, where = jnp.unique(ends, return_inverse=True, size=_MOST_MOLECULES, fill_value=-1)
+    has_room = by_kind((places[where] == ends).all(axis=1))
+    inputs = Inputs(*(each[places] for each in data.inputs))
+    return _Batch(rows, has_room, where, inputs, jnp.where(places >= 0, data.own[places], -1))
 
 
-def _prior(weights: Weights, outputs: jax.Array, settings: Settings) -> jax.Array:
-    """−ln of the weights' prior probability."""
-    of_lattice = weights["own"][:, :PURE_OUTPUTS] / 0.6
-    of_bonds = weights["own"][:, PURE_OUTPUTS:OUTPUTS] / 0.3
-    of_pairs = weights["own"][:, OUTPUTS:] / jnp.float32(settings.own_spread)
-    deviations = (of_lattice, of_bonds, of_pairs, 2 * weights["site_strengths"])
-    squares = sum(jnp.sum(each**2) for each in deviations)
-    return (squares + jnp.sum(outputs[:, :OUTPUTS] ** 2 @ _FIRMNESS)) / 2
+def _predict(
+    batch: _Batch, settings: Settings, member: Weights, key: jax.Array
+) -> tuple[_Outputs, jax.Array]:
+    """A member's outputs, with some of what it knows dropped; and −ln of its prior probability."""
+    has_own = (jax.random.uniform(key, batch.own.shape) > settings.own_dropout) & (batch.own > 0)
+    outputs = network.encode(member, batch.inputs.features)
+    outputs += member["own"][batch.own] * has_own[:, None]
+    of_molecules, embeddings = outputs[:, :OUTPUTS], outputs[:, OUTPUTS:]
+    of_pairs = network.pair_outputs(member, network.roles(member, embeddings), batch.ends)
+    prior = _prior(member, of_molecules * (batch.own >= 0)[:, None])
+    return _Outputs(member["site_strengths"], of_molecules, of_pairs), prior
+
+
+def _constants(batch: _Batch, outputs: _Outputs) -> dict[str, Constants]:
+    molecules = network.molecule_constants(outputs.site_strengths, batch.inputs, outputs.molecules)
+    return by_kind(Constants(molecules[batch.ends], network.pair_constants(outputs.pairs)))
+
+
+def _by_row(slopes: Constants, changes: Constants) -> jax.Array:
+    return jnp.sum(slopes.molecules * changes.molecules, axis=(1, 2)) + jnp.sum(
+        slopes.pairs * changes.pairs, axis=(1, 2, 3)
+    )
+
+
+def _losses(
+    name: str, rows: Rows, residuals: jax.Array, is_counted: jax.Array, outlier: jax.Array
+) -> jax.Array:
+    losses = robust_loss(residuals, outlier) * is_counted
+    if name != "solubility":
+        return losses
+
+    def of_next_solvent(values: jax.Array) -> jax.Array:
+        return jnp.roll(values.reshape(-1, SOLVENTS), 1, axis=1).ravel()
+
+    # The ratio of two solubilities is free of the fusion constants, be they wrong or unknown.
+    of_ratios = robust_loss(residuals - of_next_solvent(residuals), outlier)
+    of_ratios *= is_counted & of_next_solvent(is_counted)
+    return losses * ~rows.is_relative + _WORTH_OF_RATIOS * of_ratios
+
+
+def _prior(member: Weights, outputs: jax.Array) -> jax.Array:
+    of_offsets = jnp.sum((member["own"] / _OWN_SPREADS) ** 2)
+    of_sites = jnp.sum((2 * member["site_strengths"]) ** 2)
+    return (of_offsets + of_sites + jnp.sum(outputs**2 @ _FIRMNESS)) / 2
 
 
 def _optimizer(settings: Settings) -> optax.GradientTransformation:

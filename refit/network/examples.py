@@ -62,6 +62,14 @@ def examples_of(rows: pd.DataFrame, molecules: pd.DataFrame, pure_from: pd.DataF
     return {name: _completed(each) for name, each in examples.items()}
 
 
+def pairs_of_each(examples: Examples, count: int) -> np.ndarray:
+    """In how many pairs each molecule was measured."""
+    mixed = pd.concat([rows for name, rows in examples.items() if name not in PURE_TABLES])
+    return np.bincount(
+        mixed.drop_duplicates("pair")[["first", "second"]].to_numpy().ravel(), minlength=count
+    )
+
+
 def ln_ideal_solubility(T: np.ndarray, melting_T: np.ndarray, enthalpy: np.ndarray) -> np.ndarray:
     return enthalpy / R * (1 / melting_T - 1 / T)
 
@@ -113,8 +121,8 @@ def _as_activity_coefficients(rows: pd.DataFrame, molecules: pd.DataFrame) -> pd
 def _saturated_with_crystals(rows: pd.DataFrame, molecules: pd.DataFrame) -> pd.DataFrame:
     """The value is the solute's ln γ.
 
-    A crystal without fusion constants still tells its solvents apart. It is used near room
-    temperature, where one unknown number, which training estimates, stands for both constants.
+    A crystal without fusion constants still tells its solvents apart. Its constants are guessed,
+    and cancel from the ratio of two solubilities at nearly one temperature.
     """
     rows = rows[(rows.x > 0) & (rows.x < 0.9) & (rows.P <= LOW_PRESSURE)]
     solutes = molecules.iloc[rows["first"]].set_index(rows.index)
@@ -122,9 +130,9 @@ def _saturated_with_crystals(rows: pd.DataFrame, molecules: pd.DataFrame) -> pd.
     melting_T = solutes.any_melting_T.fillna(430.0).clip(lower=330.0)
     guess = ln_ideal_solubility(rows["T"], melting_T, 60.0 * melting_T)  # Walden's rule
     rows = rows.assign(value=ideal.fillna(guess) - np.log(rows.x), is_relative=ideal.isna())
-    rows = rows[np.where(rows.is_relative, rows["T"].between(288, 319), ideal < 0)]
+    rows = rows[rows.is_relative | (ideal < 0)]
     solvents = rows.groupby("first").second.transform("nunique")
-    return rows[~rows.is_relative | (solvents > 2)]
+    return rows[~rows.is_relative | (solvents > 1)]
 
 
 def _with_other_liquid(rows: pd.DataFrame) -> pd.DataFrame:

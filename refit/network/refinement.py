@@ -14,11 +14,10 @@ from scipy import sparse
 
 from jaxeos.prediction.constants import ADJUSTABLE, OF_PAIR, SYMMETRIC, adjusted
 from refit.handbook import REFERENCE
-from refit.network.descent import robust_weights
 from refit.network.examples import Examples
 from refit.network.phases import Constants
 from refit.network.pure import PURE_TABLES
-from refit.network.residuals import Compared, Rows, compare
+from refit.network.residuals import Compared, Rows, compare, robust_loss, robust_weights
 
 _CHUNK = 512
 _OUTLIER = 6.0
@@ -154,7 +153,7 @@ def _least_squares(
     for _ in range(_MOST_STEPS):
         firmness = robust_weights(trial, _OUTLIER)
         of_prior = (
-            _loss(trial).sum(axis=1),
+            robust_loss(trial, _OUTLIER).sum(axis=1),
             firmness * trial,
             firmness[:, :, None] * np.eye(shape[1]),
         )
@@ -207,12 +206,7 @@ class _Terms:
         to_owners = sparse.csr_array((self.worth[at], places), (len(changes), len(at)))
         products = (weighted[:, :, None] * slopes[:, None, :]).reshape(len(at), -1)
         return (
-            to_owners @ _loss(np.where(compared.is_sound, residuals, _UNSOUND)),
+            to_owners @ robust_loss(np.where(compared.is_sound, residuals, _UNSOUND), _OUTLIER),
             to_owners @ (weighted * residuals[:, None]),
             (to_owners @ products).reshape(*changes.shape, -1),
         )
-
-
-def _loss(residuals: Any) -> Any:
-    """The ρ of `robust_weights`."""
-    return _OUTLIER * np.log1p(np.hypot(residuals, 0.4) / _OUTLIER)

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from jaxeos.models.constants import R
+from jaxeos.prediction.constants import namespace
 from refit.network import phases
 from refit.network.phases import Conditions, Constants, Seen
 
@@ -204,6 +205,20 @@ def compare(name: str, rows: Rows, constants: Constants) -> tuple[Compared, Cons
     compared, weights = _linearized(name, rows, at, solution)
     slopes = phases.pull_back(at, of_phases, solution.unknowns, weights)
     return compared, Constants(*(jnp.where(jnp.isfinite(s), s, 0.0).sum(axis=0) for s in slopes))
+
+
+def robust_loss(residuals: Any, outlier: Any) -> Any:
+    """ρ(r): quadratic near 0, then linear, and logarithmic past `outlier`."""
+    return outlier * namespace(residuals).log1p(_size(residuals) / outlier)
+
+
+def robust_weights(residuals: Any, outlier: Any) -> Any:
+    """ρ′(r)/r, by which least squares follow that loss."""
+    return 1 / (_size(residuals) * (1 + _size(residuals) / outlier))
+
+
+def _size(residuals: Any) -> Any:
+    return (residuals**2 + 0.4**2) ** 0.5
 
 
 def _linearized(

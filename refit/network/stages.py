@@ -10,7 +10,7 @@ import numpy as np
 from jaxeos.prediction import network
 from jaxeos.prediction.sets import read_set
 from refit.network import descent
-from refit.network.assembly import assemble
+from refit.network.assembly import assemble, common_groups, own_places
 from refit.network.calibration import calibrate
 from refit.network.corpus import Corpus
 from refit.network.descent import Settings
@@ -62,8 +62,8 @@ class Run:
         return path
 
     def first_weights(self) -> network.Weights:
-        sizes = self.inputs.features.shape[1], descent.own_places(self.corpus.molecules).max() + 1
-        start = descent.random_weights(*sizes, self.settings.seed)
+        sizes = self.inputs.features.shape[1], own_places(self.corpus.molecules).max() + 1
+        start = descent.random_weights(self.settings.members, *sizes, self.settings.seed)
         return self._descended("first_weights", start, self.examples, self.settings)
 
     def final_weights(self) -> network.Weights:
@@ -85,7 +85,7 @@ class Run:
 
     @cached_property
     def groups(self) -> list[str]:
-        return descent.common_groups(self.corpus.molecules, self.examples)
+        return common_groups(self.corpus.molecules, self.examples)
 
     @cached_property
     def inputs(self) -> network.Inputs:
@@ -96,7 +96,7 @@ class Run:
     ) -> network.Weights:
         if not (path := self.folder / f"{stage}.npz").exists():
             _log.info("training the %s", stage.replace("_", " "))
-            own = descent.own_places(self.corpus.molecules)
+            own = own_places(self.corpus.molecules)
             np.savez(path, **descent.descend(start, examples, self.inputs, own, settings))
         with np.load(path) as archive:
             return dict(archive)

@@ -32,7 +32,7 @@ def test_water_at_room_temperature():
         "acetic acid",
         "DMSO",
         "acetonitrile",
-        pytest.param("THF", marks=pytest.mark.xfail(strict=True, reason="it splits; see the docs")),
+        "THF",
         "1,4-dioxane",
         "pyridine",
         "ethylene glycol",

@@ -6,7 +6,7 @@ import pytest
 
 from jaxeos.prediction.builders import pair_constants
 from jaxeos.prediction.constants import COUNTS
-from jaxeos.prediction.sets import Species, read_set
+from jaxeos.prediction.sets import read_set
 from refit.handbook import HANDBOOK, MEASURED
 from refit.network.corpus import Corpus
 from refit.network.phases import Constants
@@ -49,9 +49,9 @@ def test_a_system_that_lacks_over_a_quarter_of_its_answers_is_infinitely_wrong()
 @pytest.mark.validation
 def test_the_slopes_that_training_follows_are_those_of_its_residuals():
     trained = read_set()
-    water, ethanol = (trained.places[key] for key in ("XLYOFNOQVPJJNP", "LFQSCWFLJHTTHZ"))
-    species = Species(*(column[[[water, ethanol]]] for column in trained.known))
-    at = Constants(species.constants.astype(float), pair_constants(species, trained)[0])
+    pair = np.array([[trained.places[key] for key in ("XLYOFNOQVPJJNP", "LFQSCWFLJHTTHZ")]])
+    molecules = trained.known.constants[pair].astype(float)
+    at = Constants(molecules, pair_constants(trained.known, pair, trained)[0])
     random = np.random.default_rng(0)
     direction = Constants(*(each * random.normal(size=each.shape) for each in at))
     direction.molecules[..., COUNTS] = 0
