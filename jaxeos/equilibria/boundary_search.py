@@ -26,7 +26,7 @@ from jaxeos.equilibria.stability.phases import (
     ln_normalized,
     logarithms,
 )
-from jaxeos.equilibria.stability.starts import DENSE_LIQUID
+from jaxeos.equilibria.stability.starts import DENSE_LIQUID, nearly_pure
 from jaxeos.equilibria.stability.surface import DENSEST_VAPOR, LIGHTEST_LIQUID, Surface
 from jaxeos.equilibria.stability.tangent_plane import tangent_plane_test
 from jaxeos.equilibria.zoom import MOST_CROSSINGS, first_crossing, scanned_range
@@ -72,17 +72,8 @@ def search(boundary: Boundary) -> tuple[jax.Array, jax.Array]:
 def _any_bubble(boundary: Boundary, followed: jax.Array) -> tuple[jax.Array, jax.Array]:
     """The unknowns, or NaN; and whether a place that looked like a bubble point was given up."""
 
-    def vapor(surface: Surface, feed: LocalPhase) -> Well:
-        """Other liquids are no concern of a bubble point."""
-        packing = surface.packing(feed.guess)
-        trial, distance = _well(surface, feed, _thinner_than(surface, feed))
-        # A well that is too dense leads the scan to where it is thin enough.
-        excess = surface.packing(trial) / jnp.minimum(packing, DENSE_LIQUID) - 1
-        distance = jnp.where((excess < 0) | (distance == jnp.inf), distance, excess)
-        return trial, jnp.where(packing > _THINNEST_LIQUID, distance, jnp.nan)
-
     def next_crossing(ends: jax.Array) -> _Scanned:
-        start, is_smooth, rest = _scan(boundary, vapor, ends, followed)
+        start, is_smooth, rest = _scan(boundary, _vapor, ends, followed)
         is_vapor = _is_a_vapor(boundary, start)
         return _Scanned(jnp.where(is_vapor, start, jnp.nan), is_smooth & is_vapor, rest)
 
@@ -100,15 +91,31 @@ def _any_bubble(boundary: Boundary, followed: jax.Array) -> tuple[jax.Array, jax
     return iterate(try_next, first, 1 + MOST_CROSSINGS)[2:]
 
 
-def _thinner_than(surface: Surface, feed: LocalPhase) -> Guess:
-    """The ideal gas with the feed's fugacities, or its mirror image about the feed.
+def _vapor(surface: Surface, feed: LocalPhase) -> Well:
+    """The first well that is thinner than the feed. Other liquids are no concern of a bubble point.
 
-    A hot polymer's fugacity is so high that this gas would be mostly polymer, and no gas at all.
+    The ideal gas may condense at once, if it is mostly compressed water or a hot polymer. So each
+    pure component is a start too.
     """
-    ideal = surface.guess(ln_normalized(feed.ln_f), VAPOR)
-    mirrored = surface.guess(ln_normalized(2 * feed.ln_x - ideal.ln_x), VAPOR)
-    is_denser = surface.packing(surface.phase(ideal).guess) > surface.packing(feed.guess)
-    return choose(is_denser, mirrored, ideal)
+    packing, places = surface.packing(feed.guess), jnp.arange(len(feed.ln_x))
+
+    def try_next(carry: tuple[jax.Array, Well]) -> tuple[tuple[jax.Array, Well], jax.Array]:
+        component, best = carry
+        ln_w = jnp.where(component < 0, feed.ln_f, nearly_pure(feed.ln_x, places == component))
+        trial, distance = _well(surface, feed, surface.guess(ln_normalized(ln_w), VAPOR))
+        # A well that is too dense leads the scan to where it is thin enough.
+        excess = surface.packing(trial) / jnp.minimum(packing, DENSE_LIQUID) - 1
+        is_thin = (excess < 0) & (distance < jnp.inf)
+        height = jnp.where(is_thin | (distance == jnp.inf), distance, excess)
+        return (
+            component + 1,
+            choose(is_thin | (height < best[1]), (trial, height), best),
+        ), ~is_thin
+
+    is_liquid = packing > _THINNEST_LIQUID
+    first = jnp.array(-1), (feed.guess, jnp.array(jnp.inf))
+    trial, distance = iterate(try_next, first, jnp.where(is_liquid, 1 + len(places), 0))[1]
+    return trial, jnp.where(is_liquid, distance, jnp.nan)
 
 
 def _is_a_vapor(boundary: Boundary, unknowns: jax.Array) -> jax.Array:

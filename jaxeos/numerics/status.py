@@ -35,7 +35,7 @@ class Outcome(IntEnum):
         "Liquid and vapour do not coexist here: the phase boundary ends, at a critical point or a "
         "limit of stability, or turns back before it reaches these conditions.",
     )
-    TOO_MANY_PHASES = 8, "More than three phases coexist here."
+    TOO_MANY_PHASES = 8, "More fluid phases coexist here than max_phases allows."
     NO_SOLUTION = 9, "No state of the model meets these conditions."
     NO_DENSITY = 10, "A solution model has no density."
 

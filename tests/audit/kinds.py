@@ -267,6 +267,10 @@ def _of_solubility(kind, judge, cases, saturated, ok):
     line = dissolved * pure + (1 - dissolved) * solvent[:, None]
     liquids = probe(judge.model, T[:, None], P[:, None], logarithm(line), LIQUID)
     excess = liquids.ln_f @ pure - judge.ln_f_of_solids(T, P)[:, :1]
+    # A zero is right if even the least number is supersaturated.
+    least = probe(judge.model, T, P, logarithm(solvent + 1e-307 * pure), LIQUID)
+    underflows = (x @ pure == 0) & (least.ln_f @ pure > judge.ln_f_of_solids(T, P)[:, 0])
+    excess[underflows] = 0.0
     alone = Phases(T, P, x[:, None], density[:, None], np.ones((len(T), 1), bool))
     return first_of(
         where(~np.isclose(x, line[:, 0], 1e-8, 1e-15).all(-1), "misses its solvent: {}", x),

@@ -10,8 +10,8 @@ from jaxeos.equilibria.stability.tangent_plane import tangent_plane_test
 from jaxeos.numerics.newton import iterate, newton
 from jaxeos.properties.conditions import normalized
 
-# Next to a critical point the first few do not yet square the error.
-_NEWTON_STEPS = 12
+# A step moves a logarithm by 1, and a trace's fugacity can be off by ten decades.
+_NEWTON_STEPS = 40
 # One more, for when a phase is dropped, or the last step leaves the specification just unmet.
 _ROUNDS = 2
 

@@ -37,6 +37,8 @@ _STRIDE_FROM_AN_EDGE, _BLIND_STRIDE, _LN_P_FOR_LN_T = 1e-3, 0.2, 10.0
 _NARROWEST = 1e-11
 # A phase just outside an edge has its packing to well within this.
 _MARGIN = 1e-3
+# In packing. A bubble point may be a far colder liquid's, so halfway to it would take in hot ones.
+_PAST_THE_DEW = 0.1
 # Beside a polymer or a heavy oil, the fraction can be level to within this rounding error.
 _ROUNDING = 1e-14
 # In Pa. Such a feed's dew point may lie below all that is searched.
@@ -174,7 +176,7 @@ class AtVaporFraction(AtSpecification):
     def _is_on_the_vapor_side(self, found: Equilibrium, dew: Edge, bubble: Edge) -> jax.Array:
         """For a split that does not boil: whether it is one fluid, and as thin as a vapour."""
         at_one_edge = jnp.fmax(dew.packing * (1 + _MARGIN), bubble.packing * (1 - _MARGIN))
-        between = (dew.packing + bubble.packing) / 2
+        between = jnp.minimum((dew.packing + bubble.packing) / 2, dew.packing + _PAST_THE_DEW)
         divide = jnp.where(jnp.isnan(between), at_one_edge, between)
         divide = jnp.where(jnp.isnan(divide), LONE_VAPOR, divide)
         return (found.present.sum() == 1) & (self.fluid.liquid_share(found.own[0]) <= divide)

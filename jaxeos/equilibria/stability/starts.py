@@ -127,7 +127,7 @@ class Starts(NamedTuple):
         is_pure_vapor = number >= self.first_pure_vapor
         component = number - jnp.where(is_pure_vapor, self.first_pure_vapor, 2)
         rich = (jnp.arange(len(ln_z)) == component) & (ln_z > ABSENT / 2)
-        ln_w = jnp.where(number == 0, split.ln_f, jnp.where(rich, -_IMPURITY, ln_z))
+        ln_w = jnp.where(number == 0, split.ln_f, nearly_pure(ln_z, rich))
         wanted = (number < 2) | rich.any()
         is_fluid = split.present & (split.phases.kind < FIRST_CRYSTAL)
         for own_number, (one, other) in enumerate(self._pairs, self.first_pair):
@@ -151,6 +151,11 @@ class Starts(NamedTuple):
         drop = 1.5 * jnp.abs(found.slope) * _STATION_SPACING / share
         onward = jnp.where(jnp.isnan(found.distance), ln_w, found.guess.ln_x)
         return Start(found.guess, found.distance < drop + _LAG), onward
+
+
+def nearly_pure(ln_z: jax.Array, is_rich: jax.Array) -> jax.Array:
+    """ln w, but for a constant. It is the feed's if the component that `is_rich` is absent."""
+    return jnp.where(is_rich & (ln_z > ABSENT / 2), -_IMPURITY, ln_z)
 
 
 class _Station(NamedTuple):
