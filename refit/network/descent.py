@@ -49,7 +49,7 @@ _WORTH_OF_RATIOS = 1.5  # of two solubilities' ratio, beside that of one solubil
 _MOST_MOLECULES = 544  # in one step; the rare row whose molecule finds no room is passed over
 _MATRICES = ("first", "second", "last", "position", "as_first", "as_second", "pair")
 # How firmly each output is held to zero: the bonds most, and the energy and the volume not at all.
-_FIRMNESS = np.array([0.0, 0.1, 0.3, 0.0, 0.3, 0.5, 0.1, 0.1] + [1.0] * (OUTPUTS - LATTICE_OUTPUTS))
+_FIRMNESS = np.array([0.0, 0.4, 1.2, 0.0, 1.2, 2.0, 0.4, 0.4] + [4.0] * (OUTPUTS - LATTICE_OUTPUTS))
 _HIDDEN, _EMBEDDING, _DISTANCES = 256, 40, 96
 # How large a molecule's own offsets usually are: to its pure constants, its others, its embedding.
 _OWN_SPREADS = np.repeat(
@@ -61,9 +61,9 @@ class Settings(NamedTuple):
     """Chosen on pairs and molecules that were left out, none of them in the test part."""
 
     members: int = 5
-    steps: int = 12000
+    steps: int = 7000
     learning_rate: float = 4e-3
-    weight_decay: float = 0.02
+    weight_decay: float = 0.05
     own_dropout: float = 0.33  # of all a molecule's offsets at once
     seed: int = 0
 
