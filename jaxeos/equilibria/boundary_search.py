@@ -150,7 +150,7 @@ def _earliest_drop(boundary: Boundary, followed: jax.Array) -> tuple[jax.Array, 
         turn, best, gave_up = carry
         starts = (
             lambda: _Scanned(followed, jnp.array(True), whole),
-            lambda: scan_up_to(jnp.where(turn == _THIN_SCAN, LIGHTEST_LIQUID, DENSEST_VAPOR)),
+            lambda: scan_up_to(jnp.where(turn == _THIN_SCAN, LIGHTEST_LIQUID, _DENSEST_START)),
             lambda: scan_for_rival(best),
         )
         start, is_smooth, _ = jax.lax.switch(turn - (turn > _THIN_SCAN), starts)

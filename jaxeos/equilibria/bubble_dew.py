@@ -28,6 +28,10 @@ from jaxeos.properties.states import STATE, State
 _PLAIN_CONTRAST = 0.5
 # A denser vapour is a solvent, in which an earlier drop may have formed and dissolved again.
 _THIN_VAPOR_CONTRAST = 0.85
+# So is a thinner one for a large molecule, whose fugacity stops rising with P as ln φ nears −1.
+_DISSOLVED_LN_PHI = -0.8
+# In a vapour that is thinner still, so low a φ comes of bonds, as in acetic acid.
+_SOLVENT_CONTRAST = 0.97
 # A thinner vapour is too nearly ideal to have a second composition with the same fugacities.
 _ONLY_VAPOR_CONTRAST = 0.95
 
@@ -116,6 +120,13 @@ def _coexistence(
     return Coexistence(status, State(model, liquid, status), State(model, vapor, status))
 
 
+def _dissolves_a_trace(boundary: Boundary, unknowns: jax.Array) -> jax.Array:
+    T, P, _, y, _, vapor = boundary.split(unknowns)
+    ln_phi = boundary.fluid.phase(T, P, y, vapor, False)[0] - jnp.log(P)
+    is_dissolved = jnp.any((y > 0) & (ln_phi < _DISSOLVED_LN_PHI))
+    return is_dissolved & (boundary.contrast(unknowns) < _SOLVENT_CONTRAST)
+
+
 class _BubbleOrDew(Problem):
     fluid: Fluid
     bubble: bool = eqx.field(static=True)
@@ -137,6 +148,7 @@ class _BubbleOrDew(Problem):
             second_order = len(boundary.z) <= FEW_COMPONENTS
             drop = first_drop(boundary, estimate(boundary), _THIN_VAPOR_CONTRAST, second_order)
             unknowns, found = drop.unknowns, drop.found & jnp.isnan(drop.rival[0])
+            found &= ~_dissolves_a_trace(boundary, unknowns)
         return unknowns, jnp.where(found, Outcome.OK, Outcome.NOT_CONVERGED)
 
     def bubble_of_a_dense_vapor(self, conditions: Conditions) -> tuple[jax.Array, jax.Array]:
