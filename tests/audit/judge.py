@@ -104,11 +104,12 @@ class Judge:
         return melt.gibbs - (enthalpy - T * entropy) / (R * T)
 
     def _with_crystals(self, phases, plane, crystals):
-        """The plane, which the crystals alone fix where all is frozen, and their faults."""
+        """The plane, which a crystal fixes where the fluids have none of it, and their faults."""
         ln_f = self.ln_f_of_solids(phases.T, phases.P)
         held = crystals[..., None] & (self.pure_solids > 0)
         frozen = np.where(held, ln_f[..., None], ABSENT).max(1)
-        plane = np.where(phases.present.any(1, keepdims=True), plane, frozen)
+        in_a_fluid = phases.present.any(1, keepdims=True) & (plane > ABSENT / 2)
+        plane = np.where(in_a_fluid, plane, frozen)
         excess = (plane @ self.pure_solids.T - ln_f) / _rounding(np.abs(ln_f))
         unsaturated = np.where(crystals, np.abs(excess), 0).max(1)
         return plane, first_of(
