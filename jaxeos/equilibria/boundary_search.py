@@ -45,6 +45,9 @@ _DENSEST_START = 1.01 * DENSEST_VAPOR
 _LARGEST_Z = 10.0
 # A retrograde drop comes and goes within this share of the scanned range: a factor of 8 in P.
 _RIVAL_RANGE = 0.1
+# As a share of the scanned range, 15 % in T. Hot water with a gas in it boils on heating and on
+# cooling, and is stable in between for less than a spacing of the whole range.
+_CLOSE_RANGE = 0.02
 # A dew point's turns: continuation, a scan of thin vapours, one of dense ones too, and a rival's.
 _THIN_SCAN, _RIVAL_SCAN = 1, 3
 
@@ -72,8 +75,14 @@ def search(boundary: Boundary) -> tuple[jax.Array, jax.Array]:
 def _any_bubble(boundary: Boundary, followed: jax.Array) -> tuple[jax.Array, jax.Array]:
     """The unknowns, or NaN; and whether a place that looked like a bubble point was given up."""
 
+    whole, no = scanned_range(boundary.at_temperature), jnp.array(False)
+
     def next_crossing(ends: jax.Array) -> _Scanned:
+        """After a crossing, a short stretch is scanned closely, and then the rest."""
         start, is_smooth, rest = _scan(boundary, _vapor, ends, followed)
+        stretch = rest[0] + (whole[1] - whole[0]) * jnp.array([0.0, _CLOSE_RANGE])
+        beyond = jnp.where(ends[1] == whole[1], jnp.nan, whole.at[0].set(ends[1]))
+        rest = jnp.where(jnp.isnan(rest[0]), beyond, jnp.clip(stretch, whole.min(), whole.max()))
         is_vapor = _is_a_vapor(boundary, start)
         return _Scanned(jnp.where(is_vapor, start, jnp.nan), is_smooth & is_vapor, rest)
 
@@ -86,9 +95,7 @@ def _any_bubble(boundary: Boundary, followed: jax.Array) -> tuple[jax.Array, jax
         carry = no, rest, jnp.where(found, unknowns, jnp.nan), gave_up | is_smooth
         return carry, ~found & jnp.isfinite(rest[0])
 
-    no = jnp.array(False)
-    first = ~no, scanned_range(boundary.at_temperature), followed, no
-    return iterate(try_next, first, 1 + MOST_CROSSINGS)[2:]
+    return iterate(try_next, (~no, whole, followed, no), 1 + 2 * MOST_CROSSINGS)[2:]
 
 
 def _vapor(surface: Surface, feed: LocalPhase) -> Well:
@@ -103,10 +110,10 @@ def _vapor(surface: Surface, feed: LocalPhase) -> Well:
         component, best = carry
         ln_w = jnp.where(component < 0, feed.ln_f, nearly_pure(feed.ln_x, places == component))
         trial, distance = _well(surface, feed, surface.guess(ln_normalized(ln_w), VAPOR))
-        # A well that is too dense leads the scan to where it is thin enough.
+        # A well that is too dense leads the scan to where it is thinner, or the feed softer.
         excess = surface.packing(trial) / jnp.minimum(packing, DENSE_LIQUID) - 1
         is_thin = (excess < 0) & (distance < jnp.inf)
-        height = jnp.where(is_thin | (distance == jnp.inf), distance, excess)
+        height = jnp.where(is_thin | (distance == jnp.inf), distance, excess * (1 + feed.stiffness))
         return (
             component + 1,
             choose(is_thin | (height < best[1]), (trial, height), best),
