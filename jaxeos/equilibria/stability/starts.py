@@ -48,6 +48,9 @@ _SUBSTITUTIONS_AT_A_STATION = 2
 _IMPURITY = -9.0
 # No vapour splits if an ideal gas at its T and P would have under this share of a liquid's packing.
 _NEARLY_IDEAL = 0.01
+# Halfway in ln x has only what both phases hold. With this many phases, a blend of the two is a
+# start as well: one more liquid may take a main component from each.
+_CROWDED = 3
 # What two substitutions may leave of the distance, where the mixture is far from ideal.
 _LAG = 0.02
 
@@ -58,7 +61,7 @@ class Start(NamedTuple):
 
 
 class Starts(NamedTuple):
-    """By number: the ideal gas, the feed, pure liquids, pairs, stations and pure vapours."""
+    """By number: the ideal gas, the feed, pure liquids, pairs, blends, stations and pure vapours."""
 
     surface: Surface
     ln_z: jax.Array
@@ -69,8 +72,12 @@ class Starts(NamedTuple):
         return 2 + len(self.ln_z)
 
     @property
-    def first_station(self) -> int:
+    def first_blend(self) -> int:
         return self.first_pair + len(self._pairs)
+
+    @property
+    def first_station(self) -> int:
+        return self.first_blend + len(self._pairs) * (len(self.split.fractions) >= _CROWDED)
 
     @property
     def first_pure_vapor(self) -> int:
@@ -134,6 +141,12 @@ class Starts(NamedTuple):
             chosen = (number == own_number) & is_fluid[one] & is_fluid[other]
             halfway = (split.phases.ln_x[one] + split.phases.ln_x[other]) / 2
             ln_w, wanted = jnp.where(chosen, halfway, ln_w), wanted | chosen
+        for own_number in range(self.first_blend, self.first_station):
+            one, other = self._pairs[own_number - self.first_blend]
+            chosen = (number == own_number) & is_fluid[one] & is_fluid[other]
+            chosen &= is_fluid.sum() >= _CROWDED
+            blend = jnp.logaddexp(split.phases.ln_x[one], split.phases.ln_x[other])
+            ln_w, wanted = jnp.where(chosen, blend, ln_w), wanted | chosen
         if self._has_bonds:
             wanted &= ~(is_pure_vapor & self._is_nearly_ideal())
         kind = jnp.where((number == 0) | is_pure_vapor, VAPOR, LIQUID)
