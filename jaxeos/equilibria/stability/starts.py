@@ -61,7 +61,7 @@ class Start(NamedTuple):
 
 
 class Starts(NamedTuple):
-    """By number: the ideal gas, the feed, pure liquids, pairs, blends, stations and pure vapours."""
+    """By number: the ideal gas, the feed, pure liquids, pairs, blends, stations, pure vapours."""
 
     surface: Surface
     ln_z: jax.Array
