@@ -10,6 +10,14 @@ from jax.typing import ArrayLike
 from jaxeos.models.fluid import Fluid
 from jaxeos.numerics.newton import Root, newton
 
+# The rounding error of a polymer's ln f. Next to a critical point it keeps Newton's steps long.
+_NOISE = 1e-11
+
+
+def scaled(z: jax.Array, ln_ratios: jax.Array) -> jax.Array:
+    """z exp(ln_ratios). Only a component that is absent can reach the cap, and it stays absent."""
+    return z * jnp.exp(jnp.minimum(ln_ratios, 709.0))
+
 
 class Sides(NamedTuple):
     """A liquid and a vapour at one temperature and pressure."""
@@ -49,7 +57,7 @@ class Boundary(eqx.Module):
 
     def split(self, unknowns: jax.Array) -> Sides:
         liquid, vapor = jnp.split(unknowns[: -len(self.z) - 1], 2)
-        amounts = self.z * jnp.exp(self.ln_ratios(unknowns))
+        amounts = scaled(self.z, self.ln_ratios(unknowns))
         new = amounts / amounts.sum() if len(self.z) > 1 else self.z
         T, P = self.temperature_and_pressure(unknowns[-1])
         x, y = (self.z, new) if self.bubble else (new, self.z)
@@ -66,7 +74,7 @@ class Boundary(eqx.Module):
         in_vapor, of_vapor = self.fluid.phase(T, P, y, vapor, False)
         ln_ratios = self.ln_ratios(unknowns)
         fugacities = ln_ratios + (in_vapor - in_liquid if self.bubble else in_liquid - in_vapor)
-        total = jnp.log(self.z @ jnp.exp(ln_ratios)) if len(self.z) > 1 else ln_ratios[0]
+        total = jnp.log(scaled(self.z, ln_ratios).sum()) if len(self.z) > 1 else ln_ratios[0]
         return jnp.concatenate([of_liquid, of_vapor, fugacities, total[None]])
 
     def refine(self, start: jax.Array, limit: ArrayLike) -> Root:
@@ -81,6 +89,7 @@ class Boundary(eqx.Module):
             limit=limit,
             longest_step=jnp.concatenate([own, 2 + headroom / 4, sought]),
             admissible=lambda pivots: jnp.all(pivots[:-1] > 0),
+            noise=_NOISE,
         )
 
     def contrast(self, unknowns: jax.Array) -> jax.Array:

@@ -14,23 +14,21 @@ import jax.numpy as jnp
 
 from jaxeos.equilibria.boundary import Boundary
 from jaxeos.equilibria.continuation import LEAST_CONTRAST, follow
-from jaxeos.equilibria.first_bubble import first_bubble
+from jaxeos.equilibria.first_bubble import first_bubble, vapor_start, vapor_starts
 from jaxeos.equilibria.first_drop import Drop, first_drop, start_from
-from jaxeos.equilibria.stability.descent import descend
+from jaxeos.equilibria.stability.descent import LEAST_DISTANCE, descend
 from jaxeos.equilibria.stability.phases import (
     LIQUID,
     VAPOR,
     Guess,
     LocalPhase,
     Split,
-    ln_normalized,
     logarithms,
 )
-from jaxeos.equilibria.stability.starts import DENSE_LIQUID, nearly_pure
+from jaxeos.equilibria.stability.starts import DENSE_LIQUID
 from jaxeos.equilibria.stability.surface import DENSEST_VAPOR, LIGHTEST_LIQUID, Surface
 from jaxeos.equilibria.stability.tangent_plane import tangent_plane_test
 from jaxeos.equilibria.zoom import MOST_CROSSINGS, first_crossing, scanned_range
-from jaxeos.models.constants import R
 from jaxeos.numerics.newton import choose, iterate
 from jaxeos.numerics.status import Outcome
 
@@ -40,14 +38,17 @@ _THINNEST_LIQUID = 0.01
 _BRACKET, _ON_THE_BOUNDARY = 1e-6, 1e-3
 # A scan's vapour is from just past the boundary, where it can be a little denser than on it.
 _DENSEST_START = 1.01 * DENSEST_VAPOR
-# Hard spheres as thin as a vapour have Z < 4. Far below its triple point, PC-SAFT has thin phases
-# with many times that, which are spurious.
-_LARGEST_Z = 10.0
+# A well this low counts as crossed. At the highest T or P of its envelope a feed only touches one.
+_TOUCHING = 2 * LEAST_DISTANCE
+# In Pa: below the scanned range, where a gas with a heavy component may have its dew point.
+_IDEAL_GAS_RANGE = (1e-150, 1.0)
 # A retrograde drop comes and goes within this share of the scanned range: a factor of 8 in P.
 _RIVAL_RANGE = 0.1
 # As a share of the scanned range, 15 % in T. Hot water with a gas in it boils on heating and on
 # cooling, and is stable in between for less than a spacing of the whole range.
 _CLOSE_RANGE = 0.02
+# They find where the feed turns dense to within a fifth of that.
+_BISECTIONS = 8
 # A dew point's turns: continuation, a scan of thin vapours, one of dense ones too, and a rival's.
 _THIN_SCAN, _RIVAL_SCAN = 1, 3
 
@@ -58,7 +59,12 @@ Well = tuple[Guess, jax.Array]
 class _Scanned(NamedTuple):
     start: jax.Array  # the boundary's unknowns, or NaN
     is_smooth: jax.Array  # whether the well was seen on both sides, and so is no spinodal's
-    rest: jax.Array  # the ends of what is left of the range
+    resume: jax.Array  # just past the crossing, or NaN if there was none
+    began_unstable: jax.Array
+
+    @classmethod
+    def without_a_scan(cls, start: jax.Array, is_smooth: bool) -> "_Scanned":
+        return cls(start, jnp.array(is_smooth), jnp.array(jnp.nan, float), jnp.array(False))
 
 
 def search(boundary: Boundary) -> tuple[jax.Array, jax.Array]:
@@ -73,62 +79,88 @@ def search(boundary: Boundary) -> tuple[jax.Array, jax.Array]:
 
 
 def _any_bubble(boundary: Boundary, followed: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """The unknowns, or NaN; and whether a place that looked like a bubble point was given up."""
+    """The unknowns, or NaN; and whether a place that looked like a bubble point was given up.
 
-    whole, no = scanned_range(boundary.at_temperature), jnp.array(False)
+    Next to its critical point a liquid boils over so short a range that a second liquid's well can
+    hide it from the whole scan. So the last scan is a close one, where the feed turns dense.
+    """
+    whole = scanned_range(boundary.at_temperature)
+    near_critical = _turns_dense(boundary, whole) + _close_stretch(whole) * jnp.array([-0.5, 0.5])
 
-    def next_crossing(ends: jax.Array) -> _Scanned:
+    def try_range(carry: tuple) -> tuple[tuple, jax.Array]:
+        ends, start, gave_up = carry
+        unknowns, gives_up = _bubble_between(boundary, ends, start)
+        return (near_critical, unknowns, gave_up | gives_up), jnp.isnan(unknowns[-1])
+
+    return iterate(try_range, (whole, followed, jnp.array(False)), 2)[1:]
+
+
+def _bubble_between(
+    boundary: Boundary, ends: jax.Array, start: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    """As `_any_bubble`: from `start` if that is not NaN, and then from each crossing."""
+    no = jnp.array(False)
+
+    def next_stretch(stretch: jax.Array, resume: jax.Array) -> jax.Array:
         """After a crossing, a short stretch is scanned closely, and then the rest."""
-        start, is_smooth, rest = _scan(boundary, _vapor, ends, followed)
-        stretch = rest[0] + (whole[1] - whole[0]) * jnp.array([0.0, _CLOSE_RANGE])
-        beyond = jnp.where(ends[1] == whole[1], jnp.nan, whole.at[0].set(ends[1]))
-        rest = jnp.where(jnp.isnan(rest[0]), beyond, jnp.clip(stretch, whole.min(), whole.max()))
-        is_vapor = _is_a_vapor(boundary, start)
-        return _Scanned(jnp.where(is_vapor, start, jnp.nan), is_smooth & is_vapor, rest)
+        close = jnp.clip(resume + jnp.array([0, 1]) * _close_stretch(ends), ends.min(), ends.max())
+        rest = jnp.where(stretch[1] == ends[1], jnp.nan, ends.at[0].set(stretch[1]))
+        return jnp.where(jnp.isnan(resume), rest, close)
 
     def try_next(carry: tuple) -> tuple[tuple, jax.Array]:
-        is_first, ends, _, gave_up = carry
-        start, is_smooth, rest = jax.lax.cond(
-            is_first, lambda ends: _Scanned(followed, no, ends), next_crossing, ends
-        )
-        unknowns, found = first_bubble(boundary, start, LEAST_CONTRAST)
-        carry = no, rest, jnp.where(found, unknowns, jnp.nan), gave_up | is_smooth
-        return carry, ~found & jnp.isfinite(rest[0])
+        has_start, stretch, _, gave_up = carry
+        scanned = _scan(boundary, _vapor, jnp.where(has_start, jnp.nan, stretch), start)
+        is_vapor = _is_a_vapor(boundary, scanned.start)
+        trial = jnp.where(has_start, start, jnp.where(is_vapor, scanned.start, jnp.nan))
+        unknowns, found = first_bubble(boundary, trial, LEAST_CONTRAST)
+        stretch = jnp.where(has_start, stretch, next_stretch(stretch, scanned.resume))
+        gave_up |= scanned.is_smooth & is_vapor
+        carry = no, stretch, jnp.where(found, unknowns, jnp.nan), gave_up
+        return carry, ~found & jnp.isfinite(stretch[0])
 
-    return iterate(try_next, (~no, whole, followed, no), 1 + 2 * MOST_CROSSINGS)[2:]
+    first = jnp.isfinite(start[-1]), ends, start, no
+    return iterate(try_next, first, 1 + 2 * MOST_CROSSINGS)[2:]
+
+
+def _close_stretch(ends: jax.Array) -> jax.Array:
+    return (ends[1] - ends[0]) * _CLOSE_RANGE
+
+
+def _turns_dense(boundary: Boundary, ends: jax.Array) -> jax.Array:
+    """The ln T or ln P at which the feed, as a liquid if it can be, has a critical packing."""
+
+    def bisect(ends: jax.Array) -> tuple[jax.Array, bool]:
+        middle = ends.mean()
+        surface, feed = _feed_at(boundary, middle)
+        is_thin = surface.packing(feed.guess) < LIGHTEST_LIQUID
+        return jnp.where(is_thin, ends.at[0].set(middle), ends.at[1].set(middle)), True
+
+    return iterate(bisect, ends, _BISECTIONS).mean()
 
 
 def _vapor(surface: Surface, feed: LocalPhase) -> Well:
-    """The first well that is thinner than the feed. Other liquids are no concern of a bubble point.
-
-    The ideal gas may condense at once, if it is mostly compressed water or a hot polymer. So each
-    pure component is a start too.
-    """
-    packing, places = surface.packing(feed.guess), jnp.arange(len(feed.ln_x))
+    """The first well that is thinner than the feed. Other liquids do not make a bubble point."""
+    packing = surface.packing(feed.guess)
 
     def try_next(carry: tuple[jax.Array, Well]) -> tuple[tuple[jax.Array, Well], jax.Array]:
-        component, best = carry
-        ln_w = jnp.where(component < 0, feed.ln_f, nearly_pure(feed.ln_x, places == component))
-        trial, distance = _well(surface, feed, surface.guess(ln_normalized(ln_w), VAPOR))
-        # A well that is too dense leads the scan to where it is thinner, or the feed softer.
+        number, best = carry
+        trial, distance = _well(surface, feed, vapor_start(surface, feed.ln_x, feed.ln_f, number))
+        # A well that is too dense leads the scan to where it is thinner.
         excess = surface.packing(trial) / jnp.minimum(packing, DENSE_LIQUID) - 1
         is_thin = (excess < 0) & (distance < jnp.inf)
-        height = jnp.where(is_thin | (distance == jnp.inf), distance, excess * (1 + feed.stiffness))
-        return (
-            component + 1,
-            choose(is_thin | (height < best[1]), (trial, height), best),
-        ), ~is_thin
+        height = jnp.where(is_thin | (distance == jnp.inf), distance, excess)
+        return (number + 1, choose(is_thin | (height < best[1]), (trial, height), best)), ~is_thin
 
     is_liquid = packing > _THINNEST_LIQUID
-    first = jnp.array(-1), (feed.guess, jnp.array(jnp.inf))
-    trial, distance = iterate(try_next, first, jnp.where(is_liquid, 1 + len(places), 0))[1]
+    first = jnp.zeros((), int), (feed.guess, jnp.array(jnp.inf))
+    trial, distance = iterate(try_next, first, jnp.where(is_liquid, vapor_starts(feed.ln_x), 0))[1]
     return trial, jnp.where(is_liquid, distance, jnp.nan)
 
 
 def _is_a_vapor(boundary: Boundary, unknowns: jax.Array) -> jax.Array:
     T, P, _, y, _, vapor = boundary.split(unknowns)
-    Z = P / (boundary.fluid.density(T, y, vapor) * R * T)
-    return (boundary.fluid.liquid_share(vapor) < _DENSEST_START) & ~(Z > _LARGEST_Z)
+    is_spurious = Surface(boundary.fluid, T, P).is_spurious_vapor(y, vapor)
+    return (boundary.fluid.liquid_share(vapor) < _DENSEST_START) & ~is_spurious
 
 
 def _earliest_drop(boundary: Boundary, followed: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -143,7 +175,12 @@ def _earliest_drop(boundary: Boundary, followed: jax.Array) -> tuple[jax.Array, 
             verdict = tangent_plane_test(surface, feed.ln_x, alone, packing < densest)
             return verdict.trial, jnp.where(packing >= densest, -1.0, verdict.distance)
 
-        return _scan(boundary, lowest, whole, followed)
+        def scan(carry: tuple[jax.Array, _Scanned]) -> tuple[tuple, jax.Array]:
+            scanned = _scan(boundary, lowest, carry[0], followed)
+            return (jnp.log(jnp.array(_IDEAL_GAS_RANGE)), scanned), scanned.began_unstable
+
+        first = whole, _Scanned.without_a_scan(followed, False)
+        return iterate(scan, first, 2 if boundary.at_temperature else 1)[1]
 
     def scan_for_rival(best: Drop) -> _Scanned:
         def rival(surface: Surface, feed: LocalPhase) -> Well:
@@ -156,11 +193,11 @@ def _earliest_drop(boundary: Boundary, followed: jax.Array) -> tuple[jax.Array, 
     def try_next(carry: tuple[jax.Array, Drop, jax.Array]) -> tuple[tuple, jax.Array]:
         turn, best, gave_up = carry
         starts = (
-            lambda: _Scanned(followed, jnp.array(True), whole),
+            lambda: _Scanned.without_a_scan(followed, True),
             lambda: scan_up_to(jnp.where(turn == _THIN_SCAN, LIGHTEST_LIQUID, _DENSEST_START)),
             lambda: scan_for_rival(best),
         )
-        start, is_smooth, _ = jax.lax.switch(turn - (turn > _THIN_SCAN), starts)
+        start, is_smooth, *_ = jax.lax.switch(turn - (turn > _THIN_SCAN), starts)
         drop = first_drop(boundary, start, LEAST_CONTRAST, second_order=True)
         is_no_earlier = boundary.onward * (drop.unknowns[-1] - best.unknowns[-1]) >= 0
         best = choose(drop.found & ~is_no_earlier, drop, best)
@@ -184,22 +221,36 @@ def _scan(
 
     There is no start if it does so by a jump, or is on the wrong side of the feed in density.
     """
-    ln_z = logarithms(boundary.z)
 
-    def read(sought: jax.Array) -> tuple[jax.Array, jax.Array]:
-        surface = Surface(boundary.fluid, *boundary.temperature_and_pressure(sought))
-        feed = surface.phase(surface.guess(ln_z, LIQUID if boundary.bubble else VAPOR))
+    def read(sought: jax.Array) -> tuple[jax.Array, tuple[jax.Array, jax.Array]]:
+        surface, feed = _feed_at(boundary, sought)
         trial, distance = find(surface, feed)
-        # With no other well in sight, the softer the feed is, the nearer one must be.
-        value = jnp.where(distance == jnp.inf, 1 + feed.stiffness, distance)
-        return value, start_from(boundary, surface, feed.guess, trial)
+        height = distance - _TOUCHING
+        # The softer the feed is, the nearer a well must be that is not yet in sight.
+        remoteness = _below_one(height) * _below_one(feed.stiffness)
+        start = start_from(boundary, surface, feed.guess, trial)
+        return jnp.where(height < 0, height, remoteness), (start, distance)
 
-    crossing = first_crossing(read, ends, like, _BRACKET)
-    _, distance, start = crossing.negative
+    crossing = first_crossing(read, ends, (like, jnp.array(jnp.nan, float)), _BRACKET)
+    (start, distance), (_, outside) = crossing.negative.details, crossing.positive.details
     touches = (distance > -_ON_THE_BOUNDARY) & (boundary.contrast(start) > LEAST_CONTRAST)
-    rest = ends.at[0].set(jnp.where(crossing.found, crossing.after.place, jnp.nan))
-    is_smooth = crossing.positive.value < _ON_THE_BOUNDARY
-    return _Scanned(jnp.where(crossing.found & touches, start, jnp.nan), is_smooth, rest)
+    return _Scanned(
+        start=jnp.where(crossing.found & touches, start, jnp.nan),
+        is_smooth=outside < _ON_THE_BOUNDARY,
+        resume=jnp.where(crossing.found, crossing.after.place, jnp.nan),
+        began_unstable=crossing.before.value < 0,
+    )
+
+
+def _below_one(positive: jax.Array) -> jax.Array:
+    """It keeps the order, and a value that is small."""
+    return 1 / (1 + 1 / positive)
+
+
+def _feed_at(boundary: Boundary, sought: jax.Array) -> tuple[Surface, LocalPhase]:
+    surface = Surface(boundary.fluid, *boundary.temperature_and_pressure(sought))
+    kind = LIQUID if boundary.bubble else VAPOR
+    return surface, surface.phase(surface.guess(logarithms(boundary.z), kind))
 
 
 def _well(surface: Surface, feed: LocalPhase, start: Guess) -> Well:

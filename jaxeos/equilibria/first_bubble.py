@@ -11,11 +11,15 @@ from jaxeos.equilibria.boundary import Boundary
 from jaxeos.equilibria.first_drop import start_from
 from jaxeos.equilibria.stability.descent import descend
 from jaxeos.equilibria.stability.phases import LIQUID, VAPOR, Guess, ln_normalized, logarithms
+from jaxeos.equilibria.stability.starts import nearly_pure
 from jaxeos.equilibria.stability.surface import LIGHTEST_LIQUID, Surface
 from jaxeos.numerics.newton import choose, iterate
 
 _MOST_VAPORS = 3
 _NEWTON_STEPS = 25
+# The ideal gas and the liquid's composition lie to either side of a vapour. Only from one that is
+# denser than this contrast allows could either descent condense on its way, and need the others.
+_MIXED_STARTS, _THIN_CONTRAST = 2, 0.85
 
 
 def first_bubble(
@@ -33,13 +37,24 @@ def first_bubble(
     return iterate(refine_and_test, (start, jnp.array(False)), limit)
 
 
+def vapor_starts(ln_x: jax.Array) -> int:
+    return _MIXED_STARTS + len(ln_x)
+
+
+def vapor_start(surface: Surface, ln_x: jax.Array, ln_f: jax.Array, number: jax.Array) -> Guess:
+    """Where to look for a liquid's vapour: the ideal gas, its own composition, and each pure one.
+
+    The ideal gas alone may condense at once, if it is mostly compressed water or a hot polymer.
+    """
+    is_rich = jnp.arange(len(ln_x)) == number - _MIXED_STARTS
+    ln_w = jnp.where(number == 0, ln_f, nearly_pure(ln_x, is_rich))
+    return surface.guess(ln_normalized(ln_w), VAPOR)
+
+
 def _lowest_vapor(
     boundary: Boundary, unknowns: jax.Array, wanted: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
-    """The unknowns, with any vapour that lies below their plane put in; and whether one does.
-
-    The descents come from either side: from the liquid's composition, and from the ideal gas's.
-    """
+    """The unknowns, with any vapour that lies below their plane put in; and whether one does."""
     T, P, x, _, liquid, vapor = boundary.split(unknowns)
     surface, ln_x = Surface(boundary.fluid, T, P), logarithms(x)
     ln_f = ln_x + boundary.fluid.phase(T, P, x, liquid, True)[0]
@@ -50,11 +65,14 @@ def _lowest_vapor(
     densest = jnp.minimum(surface.packing(feed) / 2, LIGHTEST_LIQUID)
 
     def try_next(carry: tuple[jax.Array, jax.Array, jax.Array]) -> tuple[tuple, jax.Array]:
-        start = surface.guess(carry[0], VAPOR)
+        start = vapor_start(surface, ln_x, ln_f, carry[0])
         descent = descend(surface, ln_f, known, start, True)
         trial = descent.phase.guess
         is_other = descent.below_plane & (surface.packing(trial) < densest)
         lowest = choose(is_other, start_from(boundary, surface, feed, trial), unknowns)
-        return (ln_normalized(ln_f), lowest, is_other), ~is_other
+        return (carry[0] + 1, lowest, is_other), ~is_other
 
-    return iterate(try_next, (ln_x, unknowns, jnp.array(False)), jnp.where(wanted, 2, 0))[1:]
+    first = jnp.zeros((), int), unknowns, jnp.array(False)
+    is_thin = boundary.contrast(unknowns) > _THIN_CONTRAST
+    starts = jnp.where(is_thin, _MIXED_STARTS, vapor_starts(ln_x))
+    return iterate(try_next, first, jnp.where(wanted, starts, 0))[1:]

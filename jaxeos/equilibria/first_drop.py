@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxeos.equilibria.boundary import Boundary
+from jaxeos.equilibria.stability.descent import LEAST_DISTANCE
 from jaxeos.equilibria.stability.phases import LIQUID, VAPOR, Guess, Split, logarithms, take
 from jaxeos.equilibria.stability.surface import Surface
 from jaxeos.equilibria.stability.tangent_plane import Verdict, tangent_plane_test
@@ -21,6 +22,9 @@ _MOST_DROPS = 5
 _NEWTON_STEPS = 60
 # In ln T or ln P: far above the rounding error of a tangent-plane distance.
 _NUDGE = 1e-5
+# A vapour that a flash gave may lie a little past the edge of any other phase. One that is less far
+# below its plane than this forms together with the drop, and not before it.
+_TIE = 10 * LEAST_DISTANCE
 
 
 class Drop(NamedTuple):
@@ -49,7 +53,7 @@ def first_drop(
         ln_f = ln_y + boundary.fluid.phase(T, P, y, vapor, False)[0]
         ln_x = jnp.stack([ln_y, ln_y + boundary.ln_ratios(root.value)])
         both = Guess(ln_x, jnp.stack([vapor, liquid]), jnp.array([VAPOR, LIQUID]))
-        verdict = tangent_plane_test(surface, ln_y, Split(jnp.ones(2), both, ln_f), found)
+        verdict = tangent_plane_test(surface, ln_y, Split(jnp.ones(2), both, ln_f), found, tie=_TIE)
         earlier = start_from(boundary, surface, take(both, 0), verdict.trial)
         unknowns = jnp.where(verdict.unstable, earlier, root.value)
         return (unknowns, lateness, verdict), verdict.unstable

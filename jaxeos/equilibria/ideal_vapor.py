@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxeos.equilibria.boundary import Boundary
+from jaxeos.equilibria.boundary import Boundary, scaled
 from jaxeos.numerics.linear import eliminate
 from jaxeos.numerics.newton import iterate, with_jacobian
 
@@ -49,7 +49,7 @@ def _earliest_drop(boundary: Boundary) -> jax.Array:
 
 def _unknowns(boundary: Boundary, found: _Estimate) -> jax.Array:
     z = boundary.z
-    y = z * jnp.exp(found.ln_ratios) if boundary.bubble and len(z) > 1 else z
+    y = scaled(z, found.ln_ratios) if boundary.bubble and len(z) > 1 else z
     vapor = boundary.fluid.phase_start(found.T, found.P, y, False)
     return boundary.join(found.T, found.P, found.ln_ratios, found.liquid, vapor)
 
@@ -75,7 +75,9 @@ def _settle(boundary: Boundary, x: jax.Array) -> _Estimate:
         # Raoult's law, with the liquid's fugacities for vapour pressures.
         ln_total = jax.nn.logsumexp(jnp.log(z) + sign * ln_f)
         ln_ratios, ln_P = sign * ln_f - ln_total, sign * ln_total
-        new_x = x if boundary.bubble else z * jnp.exp(ln_ratios)
+        # A liquid that is over a step from its density has fugacities that would lead it astray.
+        is_rough = jnp.abs(step[-1]) > 1
+        new_x = x if boundary.bubble else jnp.where(is_rough, x, scaled(z, ln_ratios))
 
         if boundary.at_temperature:
             P, distance = jnp.exp(ln_P), jnp.zeros(())
@@ -84,7 +86,7 @@ def _settle(boundary: Boundary, x: jax.Array) -> _Estimate:
                 lambda T: fluid.phase(T, P, x, old.liquid, True), (T,), (T,)
             )
             expansion = eliminate(jacobian, -drift)[0]
-            steepness = (z * jnp.exp(ln_ratios)) @ (heating + ln_f_slopes @ expansion)
+            steepness = scaled(z, ln_ratios) @ (heating + ln_f_slopes @ expansion)
             warming = jnp.clip((jnp.log(old.P) - ln_P) / jnp.maximum(steepness, 1.0), -0.2, 0.15)
             T, P, step, distance = T / (1 - warming), old.P, step + warming * expansion, 4 * warming
 

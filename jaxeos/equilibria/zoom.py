@@ -14,12 +14,13 @@ from jaxeos.numerics.newton import choose, iterate
 _SCANNED_T, _SCANNED_P = (3000.0, 3.0), (1.0, 1e9)
 # The spacings of the whole range, 7 % in T and 23 % in P; and those of each closer look.
 _COARSE, _FINE = 100, 6
-# A dip that is narrower than this, in ln T or ln P, is not looked for.
-_NARROWEST_DIP = 1e-6
+# A dip that is narrower than this, in ln T or ln P, is followed only while this slope could take it
+# to zero. A vapour fraction is nearly so steep next to a critical point.
+_NARROWEST_DIP, _STEEPEST = 1e-6, 1e5
 # A smaller relative change between two nodes is no sign of a dip.
 _LEVEL = 1e-3
-# A dip takes a dozen passes, and a crossing up to 20.
-_MOST_PASSES = 100
+# A dip takes one or two dozen passes, and a crossing up to 20.
+_MOST_PASSES = 150
 # A scan for a vapour may first meet both edges of a region where the feed itself is one.
 MOST_CROSSINGS = 4
 
@@ -116,7 +117,8 @@ def first_crossing(
             was_falling & (jnp.abs(spacing) > _NARROWEST_DIP), spacing, 0
         )
         bracket = jnp.where(found, jnp.stack([opening, after.place]), rest)
-        has_a_dip = ~found & (jnp.abs(spacing) > _NARROWEST_DIP) & jnp.isfinite(done.lowest)
+        narrowest = jnp.clip(done.least / _STEEPEST, tolerance, _NARROWEST_DIP)
+        has_a_dip = ~found & (jnp.abs(spacing) > narrowest) & jnp.isfinite(done.lowest)
         closer = jnp.where(has_a_dip, around, bracket)
         resume = jnp.where(is_coarse, done.node - 1, scan.resume)
         is_over = jnp.where(

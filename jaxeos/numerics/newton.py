@@ -70,12 +70,14 @@ def newton(
     longest_step: ArrayLike,
     admissible: Callable[[jax.Array], ArrayLike] = lambda pivots: True,
     descend: bool = False,
+    noise: float = 0.0,
 ) -> Root:
     """Solve `residuals(root) = 0` with at most `limit` evaluations.
 
     A step is shortened until no unknown moves by more than its `longest_step`. It is halved if it
     ends where the residuals are not finite, or the pivots not `admissible`, or, with `descend`,
-    where the residuals have grown. A start at such a place ends the search at once.
+    where the residuals have grown. A start at such a place ends the search at once. Residuals that
+    have stopped falling are solved if they are less than their `noise`.
     """
     if not start.size:
         return Root(start, jnp.array(True), start)
@@ -86,6 +88,8 @@ def newton(
         step, pivots = eliminate(jacobian, -values)
         error = values @ values
         settled = error < ROUNDING**2 * len(values)
+        if noise:
+            settled |= (error < noise**2) & (error > search.error / 2)
         length = jnp.max(jnp.abs(step) / longest_step)
         converged = settled | jnp.all(jnp.abs(step) < STEP_TOLERANCE)
         sound = (settled | jnp.isfinite(step @ step)) & admissible(pivots)

@@ -107,10 +107,6 @@ class Equilibrium(NamedTuple):
         limit = jnp.where(self.present.sum() > 1, DENSEST_VAPOR, LONE_VAPOR)
         return self.present & (packings == packings.min()) & (packings < limit)
 
-    def boils(self, fluid: Fluid) -> jax.Array:
-        """Whether a vapour meets a condensed phase."""
-        return self.is_vapor(fluid).any() & (self.present.sum() + self.solid_present.sum() > 1)
-
     def totals(self, z: jax.Array) -> jax.Array:
         """ln Σx for each phase."""
         return jnp.log(self._ratios() @ z)

@@ -112,7 +112,8 @@ def with_new_phase(
         promised = fractions @ jnp.where(old.fractions == 0, old.step.growth, 0.0)
         downhill = z @ mean <= old.gibbs - promised / 100 + z @ rounding(mean)
         if surface.second_order:
-            downhill &= ~_raises_traces(old, fractions, phases)
+            shows_in_gibbs = z @ mean < old.gibbs - z @ rounding(mean)
+            downhill &= shows_in_gibbs | ~_raises_traces(old, fractions, phases)
         downhill |= stalled & surface.second_order
         downhill &= jnp.isfinite(step.ln_x.sum())
         steps = old.steps + 1
@@ -135,21 +136,22 @@ def with_new_phase(
 
 
 def _raises_traces(old: _Descent, fractions: jax.Array, phases: LocalPhase) -> jax.Array:
-    """Whether a step leads uphill, where all phases but one are too small to show in G itself.
+    """Whether a step leads uphill for the phases that are too small to show in G itself.
 
-    The main phase takes up what the others give, at the mean of its old and new fugacities.
+    The larger ones take up what they give, at the mean of the main phase's old and new fugacities.
     """
-    main = jnp.argmax(old.fractions)
-    is_small = jnp.arange(len(fractions)) != main
+    main, sizes = jnp.argmax(old.fractions), jnp.maximum(fractions, old.fractions)
+    is_small = sizes < _TRACE_OF_A_PHASE
     ln_f = (old.phases.ln_f[main] + phases.ln_f[main]) / 2
 
-    def height(fractions: jax.Array, phases: LocalPhase) -> jax.Array:
-        distances = (phases.x * (phases.ln_f - ln_f)).sum(1)
-        return fractions @ jnp.where(is_small & (fractions > 0), distances, 0.0)
+    def heights(fractions: jax.Array, phases: LocalPhase) -> jax.Array:
+        return jnp.where(fractions > 0, (phases.x * (phases.ln_f - ln_f)).sum(1), 0.0)
 
-    amount = jnp.maximum(fractions, old.fractions) @ is_small
-    rise = height(fractions, phases) - height(old.fractions, old.phases)
-    return (amount < _TRACE_OF_A_PHASE) & (rise > amount * _NOISE)
+    before, after = heights(old.fractions, old.phases), heights(fractions, phases)
+    rise = (fractions * after - old.fractions * before) @ is_small
+    # The larger phases' plane is only as sure as they agree.
+    doubt = _NOISE + largest(jnp.where(is_small | (jnp.arange(len(sizes)) == main), 0.0, after))
+    return rise > doubt * (sizes @ is_small)
 
 
 def _entering(

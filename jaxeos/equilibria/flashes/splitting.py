@@ -16,7 +16,7 @@ from jax.typing import ArrayLike
 from jaxeos.equilibria.flashes.minimization import with_new_phase
 from jaxeos.equilibria.stability.phases import LIQUID, VAPOR, Guess, Split, largest
 from jaxeos.equilibria.stability.surface import Surface
-from jaxeos.equilibria.stability.tangent_plane import tangent_plane_test
+from jaxeos.equilibria.stability.tangent_plane import PLAIN_DEPTH, tangent_plane_test
 from jaxeos.numerics.newton import choose, iterate
 from jaxeos.numerics.status import Outcome
 
@@ -40,19 +40,20 @@ def equilibrate(
 
     def add_a_phase(carry: _Round) -> tuple[_Round, jax.Array]:
         split, is_settled, _ = carry
-        depth = jnp.where(is_settled, 0.0, _UNSETTLED_DEPTH)
+        depth = jnp.where(is_settled, PLAIN_DEPTH, _UNSETTLED_DEPTH)
         verdict = tangent_plane_test(surface, ln_z, split, depth=depth)
         is_full = split.present.all()
+        grows = verdict.unstable & ~is_full
         lower, converged = with_new_phase(
-            surface, ln_z, split, verdict.trial, verdict.distance, verdict.unstable & ~is_full
+            surface, ln_z, split, verdict.trial, verdict.distance, grows
         )
-        failure = jnp.where(
-            is_settled & verdict.unstable & is_full, Outcome.TOO_MANY_PHASES, Outcome.NOT_CONVERGED
-        )
+        # With more phases than the phase rule allows, a minimisation has only failed to drop one.
+        is_crowded = verdict.unstable & is_full & (is_settled | (slots <= len(ln_z)))
+        failure = jnp.where(is_crowded, Outcome.TOO_MANY_PHASES, Outcome.NOT_CONVERGED)
         outcome = jnp.where(is_settled & verdict.stable, Outcome.OK, failure).astype(int)
         # Newton's steps may only creep while a liquid is inside its spinodal. A later round then
         # splits that liquid.
-        go_on = converged | (surface.second_order & verdict.unstable & ~is_full)
+        go_on = converged | (surface.second_order & grows)
         return (choose(go_on, merged(surface, lower), split), converged, outcome), go_on
 
     feed, ln_f = stable_root(surface, ln_z, wanted)

@@ -75,7 +75,7 @@ class AtVaporFraction(AtSpecification):
             """A split that does not boil counts as a liquid, and leads the scan to a new phase."""
             probe, found = self.flash_at(sought, conditions, second_order=True)
             packings = jax.vmap(self.fluid.liquid_share)(found.own)
-            boils = found.boils(self.fluid) & (packings.min() < densest)
+            boils = self._boils(found, conditions) & (packings.min() < densest)
             to_an_edge = jnp.fmin(*jnp.abs(edges - sought))
             remoteness = jnp.fmin(to_an_edge, self._stability_margin(probe, conditions, ~boils))
             value = jnp.where(boils, probe.shortfall, 2 + remoteness)
@@ -155,7 +155,8 @@ class AtVaporFraction(AtSpecification):
         """One phase is never the answer, not even to a vapour fraction of 0 or 1."""
         _, target, dew, bubble, _ = conditions
         probe, found = self.flash_at(sought, conditions, second_order)
-        boils, is_gas = found.boils(self.fluid), self._is_on_the_vapor_side(found, dew, bubble)
+        boils = self._boils(found, conditions)
+        is_gas = self._is_on_the_vapor_side(found, dew, bubble)
         is_exact = (jnp.abs(probe.shortfall) < _ROUNDING) & (target > 0) & (target < 1)
         shortfall = jnp.where(is_exact, 0.0, probe.shortfall)
         value = jnp.where(boils, shortfall, jnp.where(is_gas, -jnp.inf, jnp.inf))
@@ -165,13 +166,20 @@ class AtVaporFraction(AtSpecification):
         return conditions[1] - found.fractions @ found.is_vapor(self.fluid)
 
     def is_met(self, found: Equilibrium, conditions: Conditions) -> jax.Array:
-        return super().is_met(found, conditions) & found.boils(self.fluid)
+        return super().is_met(found, conditions) & self._boils(found, conditions)
 
     def specification(self, found: Equilibrium, conditions: Conditions) -> jax.Array:
         """A vapour fraction has no slope in T or P. Terms that are zero give it a pivot."""
         signs = (2.0 * found.is_vapor(self.fluid) - 1) * found.present
         imbalance = signs @ found.totals(normalized(conditions[-1]))
         return (self.shortfall(found, conditions) - imbalance)[None]
+
+    def _boils(self, found: Equilibrium, conditions: Conditions) -> jax.Array:
+        """Whether a vapour meets a condensed phase."""
+        at, z = self.surface(conditions, found.sought), normalized(conditions[-1])
+        x = found.phases(self.fluid, at.T, at.P, z).x
+        is_vapor = found.is_vapor(self.fluid) & ~jax.vmap(at.is_spurious_vapor)(x, found.own)
+        return is_vapor.any() & (found.present.sum() + found.solid_present.sum() > 1)
 
     def _is_on_the_vapor_side(self, found: Equilibrium, dew: Edge, bubble: Edge) -> jax.Array:
         """For a split that does not boil: whether it is one fluid, and as thin as a vapour."""

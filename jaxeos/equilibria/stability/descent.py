@@ -32,6 +32,9 @@ _LARGEST_SUBSTITUTED = 120.0
 # Stiffening for one unstable mode can all but freeze another. Substitution then takes a step, if
 # Newton's would gain under this share of what it does.
 _CREEPING = 0.03
+# In ln x or ln packing. Next to a critical point, a descent into a known phase may stop a third of
+# this short of it.
+_APART = 3e-3
 
 
 class Descent(NamedTuple):
@@ -44,11 +47,13 @@ class Descent(NamedTuple):
     thinnest: jax.Array  # the least packing on the way
     ended: jax.Array
     is_known: jax.Array  # whether it ended in a phase that the plane touches
+    is_apart: jax.Array  # whether it is plainly none of those
 
     @property
     def is_new(self) -> jax.Array:
-        """Whether it found a well of its own, above the plane or below."""
-        return self.below_plane | (self.ended & ~self.is_known & (self.distance > LEAST_DISTANCE))
+        """Whether it found a well of its own, above the plane, on it or below."""
+        is_distinct = self.is_apart | (self.distance > LEAST_DISTANCE)
+        return self.below_plane | (self.ended & ~self.is_known & is_distinct)
 
     @property
     def below_plane(self) -> jax.Array:
@@ -106,7 +111,12 @@ def descend(
         unsuited = (not surface.second_order) & (
             largest(phase.ln_f - phase.ln_x) > _LARGEST_SUBSTITUTED
         )
-        new = new._replace(next_guess=next_guess, ended=ended & ~unsuited, is_known=is_known)
+        new = new._replace(
+            next_guess=next_guess,
+            ended=ended & ~unsuited,
+            is_known=is_known,
+            is_apart=miss > _APART,
+        )
         return new, ~(ended | unsuited)
 
     high, still = jnp.array(jnp.inf), jnp.zeros_like(ln_f)
@@ -121,6 +131,7 @@ def descend(
         high,
         unwanted,
         unwanted,
+        jnp.array(False),
     )
     limit = _MOST_NEWTON_STEPS if surface.second_order else _MOST_SUBSTITUTIONS
     return iterate(advance, first, jnp.where(wanted, limit, 0))

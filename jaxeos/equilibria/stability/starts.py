@@ -9,6 +9,11 @@ form is a well in it, and the wells lie along valleys:
   pure liquid come in from every corner, and find the outermost wells.
 - A well between two others is sought halfway between each pair of known phases, and at the feed.
   A liquid's well that was found above the plane can hide one too, halfway to the nearest liquid.
+- A well that is close to a known liquid makes that liquid soft, in the direction in which it lies.
+  Among many components a descent from afar can pass it by, so one starts just beyond, either way.
+- A component that two others compete for makes a well with each, and its own descent finds only
+  one. That takes a mixture so far from ideal that it has two liquids already. There, descents also
+  start halfway between the main components' corners.
 - If a pure liquid does not exist, or nearly evaporates on the way, its descent has not covered the
   ground between gas and liquid, where a light liquid can lie. Then the ideal gas's valley is
   climbed at fixed packings, where no root can vanish, and every low place in it is a start.
@@ -16,12 +21,14 @@ form is a well in it, and the wells lie along valleys:
   nearly ideal, descents also come in from each pure vapour.
 """
 
-from itertools import combinations
+from collections.abc import Callable
+from functools import partial
+from itertools import accumulate, combinations
 from typing import NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
-import numpy as np
+from jax.typing import ArrayLike
 
 from jaxeos.equilibria.stability.phases import (
     ABSENT,
@@ -30,29 +37,29 @@ from jaxeos.equilibria.stability.phases import (
     VAPOR,
     Guess,
     Split,
+    largest,
     ln_normalized,
-    ln_sum,
+    take,
 )
-from jaxeos.equilibria.stability.surface import LIGHTEST_LIQUID, Surface
-from jaxeos.models.bonds.equilibrium import equilibrate
-from jaxeos.models.constants import R
+from jaxeos.equilibria.stability.soft_direction import softest_direction
+from jaxeos.equilibria.stability.surface import FEW_COMPONENTS, LIGHTEST_LIQUID, Surface
+from jaxeos.equilibria.stability.valley import STATIONS, climb_to
 from jaxeos.models.equation_of_state import EquationOfState
-from jaxeos.numerics.newton import iterate
 
-# As shares of a cold liquid's packing. A liquid that is denser than the first is far from its
-# spinodal. The valley's stations are closer than the wells of a vapour and its liquid at 0.999 Tc.
+# As a share of a cold liquid's packing. A liquid that is denser is far from its spinodal.
 DENSE_LIQUID = 0.65
-_FIRST_STATION, _STATION_SPACING, _STATIONS = 0.12, 0.08, 10
-_SUBSTITUTIONS_AT_A_STATION = 2
 # In a nearly pure start the others keep this much of their share of the feed, as a logarithm.
 _IMPURITY = -9.0
 # No vapour splits if an ideal gas at its T and P would have under this share of a liquid's packing.
 _NEARLY_IDEAL = 0.01
-# Halfway in ln x has only what both phases hold. With this many phases, a blend of the two is a
-# start as well: one more liquid may take a main component from each.
-_CROWDED = 3
-# What two substitutions may leave of the distance, where the mixture is far from ideal.
-_LAG = 0.02
+# An ideal solution's stiffness is 1. Liquids that hid a well from the corners had up to 0.35.
+_SOFT = 0.5
+# In ln x, from a soft liquid: the mean step, which is twice as far as such wells lie, and the most.
+_REACH, _LONGEST_REACH = 1.5, 3.0
+# Their binaries are 15 starts, where all those of 30 components would be 435.
+_MAIN_COMPONENTS = 6
+# The ideal gas and the feed come before the pure liquids.
+_FIRST_PURE_LIQUID = 2
 
 
 class Start(NamedTuple):
@@ -60,110 +67,139 @@ class Start(NamedTuple):
     wanted: jax.Array
 
 
+# What a start hands on to the next of its kind: a composition or a step, in ln x.
+Trail = jax.Array
+
+
+class _Kind(NamedTuple):
+    how_many: int
+    start: Callable[[jax.Array, Trail], tuple[Start, Trail]]  # by its place among those
+    is_called_for: ArrayLike = True
+
+
 class Starts(NamedTuple):
-    """By number: the ideal gas, the feed, pure liquids, pairs, blends, stations, pure vapours."""
+    """The starts for the `split` of a feed `ln_z`. They are numbered through, kind by kind."""
 
     surface: Surface
     ln_z: jax.Array
     split: Split
 
-    @property
-    def first_pair(self) -> int:
-        return 2 + len(self.ln_z)
-
-    @property
-    def first_blend(self) -> int:
-        return self.first_pair + len(self._pairs)
-
-    @property
-    def first_station(self) -> int:
-        return self.first_blend + len(self._pairs) * (len(self.split.fractions) >= _CROWDED)
-
-    @property
-    def first_pure_vapor(self) -> int:
-        return self.first_station + _STATIONS * self.surface.fluid.has_density
+    def _kinds(self, has_evaporated: ArrayLike = True) -> list[_Kind]:
+        count, slots, fluid = len(self.ln_z), len(self.split.fractions), self.surface.fluid
+        kinds = [_Kind(_FIRST_PURE_LIQUID, self._ideal_gas_or_feed)]
+        if count > 1:
+            kinds += [
+                _Kind(count, partial(self._pure, LIQUID)),
+                _Kind(len(_pairs(slots)), self._halfway, self._is_fluid.sum() > 1),
+            ]
+        if count > FEW_COMPONENTS:
+            kinds += [
+                _Kind(2 * slots, self._beside_a_soft_liquid),
+                _Kind(len(self._binaries), self._binary, self._is_liquid.sum() > 1),
+            ]
+        if count > 1 and fluid.has_density:
+            kinds.append(_Kind(STATIONS, self._in_valley, has_evaporated))
+        if count > 1 and self._has_bonds:
+            may_split = has_evaporated & ~self._is_nearly_ideal
+            kinds.append(_Kind(count, partial(self._pure, VAPOR), may_split))
+        return [kind for kind in kinds if kind.how_many]
 
     @property
     def total(self) -> int:
-        if len(self.ln_z) == 1:
-            return 2
-        return self.first_pure_vapor + len(self.ln_z) * self._has_bonds
+        return sum(kind.how_many for kind in self._kinds())
 
     def is_pure_liquid(self, number: jax.Array) -> jax.Array:
-        return (number >= 2) & (number < self.first_pair)
+        return (number >= _FIRST_PURE_LIQUID) & (number < _FIRST_PURE_LIQUID + len(self.ln_z))
 
-    def ideal_gas(self) -> jax.Array:
-        return ln_normalized(self.split.ln_f)
+    def after(self, number: jax.Array, has_evaporated: jax.Array) -> jax.Array:
+        """The next number that is called for; or the `total`, if none is."""
+        number, first = number + 1, 0
+        for kind in self._kinds(has_evaporated):
+            is_skipped = (number == first) & jnp.logical_not(kind.is_called_for)
+            first += kind.how_many
+            number = jnp.where(is_skipped, first, number)
+        return number
 
-    def get(self, number: jax.Array, valley: jax.Array) -> tuple[Start, jax.Array]:
-        """A start, and the composition in the `valley`, which each station hands to the next."""
-        if self.total <= self.first_station:
-            return self._by_composition(number), valley
-        return jax.lax.cond(
-            (number < self.first_station) | (number >= self.first_pure_vapor),
-            lambda: (self._by_composition(number), valley),
-            lambda: self._in_valley(number - self.first_station, valley),
-        )
+    def get(self, number: jax.Array, trail: Trail) -> tuple[Start, Trail]:
+        kinds = self._kinds()
+        firsts = jnp.array([0, *accumulate(kind.how_many for kind in kinds[:-1])])
+        which = (number >= firsts[1:]).sum()
+        return jax.lax.switch(which, [kind.start for kind in kinds], number - firsts[which], trail)
 
     def behind(self, well: Guess) -> Start:
         """Halfway from a liquid's `well` to the known liquid that is most like it."""
-        phases = self.split.phases
-        is_liquid = self.split.present & (phases.kind < FIRST_CRYSTAL)
-        is_liquid &= jax.vmap(self.surface.packing)(phases) > LIGHTEST_LIQUID
+        phases, is_liquid = self.split.phases, self._is_liquid
         unlikeness = jnp.abs(jnp.exp(phases.ln_x) - jnp.exp(well.ln_x)).sum(axis=1)
         nearest = phases.ln_x[jnp.argmin(jnp.where(is_liquid, unlikeness, jnp.inf))]
         wanted = is_liquid.any() & (self.surface.packing(well) > LIGHTEST_LIQUID)
-        return Start(self.surface.guess(ln_normalized((well.ln_x + nearest) / 2), LIQUID), wanted)
+        return self._at((well.ln_x + nearest) / 2, LIQUID, wanted)
+
+    # The kinds
+
+    def _ideal_gas_or_feed(self, place: jax.Array, trail: Trail) -> tuple[Start, Trail]:
+        ln_w = jnp.where(place == 0, self.split.ln_f, self.ln_z)
+        return self._at(ln_w, jnp.where(place == 0, VAPOR, LIQUID), True), trail
+
+    def _pure(self, kind: int, component: jax.Array, trail: Trail) -> tuple[Start, Trail]:
+        is_rich = (jnp.arange(len(self.ln_z)) == component) & (self.ln_z > ABSENT / 2)
+        return self._at(nearly_pure(self.ln_z, is_rich), kind, is_rich.any()), trail
+
+    def _halfway(self, place: jax.Array, trail: Trail) -> tuple[Start, Trail]:
+        one, other = _pairs(len(self.split.fractions))[place]
+        ln_x, is_fluid = self.split.phases.ln_x, self._is_fluid
+        ln_w = (ln_x[one] + ln_x[other]) / 2
+        return self._at(ln_w, LIQUID, is_fluid[one] & is_fluid[other]), trail
+
+    def _beside_a_soft_liquid(self, place: jax.Array, last_step: Trail) -> tuple[Start, Trail]:
+        slot, is_other_side = place // 2, place % 2 == 1
+        liquid, is_liquid = take(self.split.phases, slot), self._is_liquid[slot]
+        soft = softest_direction(self.surface, liquid, self.split.ln_f, is_liquid & ~is_other_side)
+        step = jnp.clip(_REACH * soft.change, -_LONGEST_REACH, _LONGEST_REACH)
+        step = jnp.where(is_other_side, -last_step, jnp.where(soft.stiffness < _SOFT, step, 0.0))
+        return self._at(liquid.ln_x + step, LIQUID, largest(step) > 0), step
+
+    def _binary(self, place: jax.Array, trail: Trail) -> tuple[Start, Trail]:
+        """Equal parts of two of the components that are most plentiful in some phase."""
+        most = jnp.where(self._is_fluid[:, None], self.split.phases.ln_x, ABSENT).max(axis=0)
+        ranks = (most > most[:, None]).sum(axis=1) + jnp.tril(most == most[:, None], -1).sum(axis=1)
+        one, other = self._binaries[place]
+        is_rich = (ranks == one) | (ranks == other)
+        return self._at(nearly_pure(self.ln_z, is_rich), LIQUID, True), trail
+
+    def _in_valley(self, station: jax.Array, last_ln_w: Trail) -> tuple[Start, Trail]:
+        ln_w = jnp.where(station == 0, ln_normalized(self.split.ln_f), last_ln_w)
+        guess, is_low = climb_to(self.surface, self.split.ln_f, station, ln_w)
+        return Start(guess, is_low), guess.ln_x
+
+    # What they share
+
+    def _at(self, ln_w: jax.Array, kind: ArrayLike, wanted: ArrayLike) -> Start:
+        return Start(self.surface.guess(ln_normalized(ln_w), kind), jnp.asarray(wanted))
+
+    @property
+    def _binaries(self) -> jax.Array:
+        return _pairs(min(len(self.ln_z), _MAIN_COMPONENTS))
+
+    @property
+    def _is_fluid(self) -> jax.Array:
+        return self.split.present & (self.split.phases.kind < FIRST_CRYSTAL)
+
+    @property
+    def _is_liquid(self) -> jax.Array:
+        packings = jax.vmap(self.surface.packing)(self.split.phases)
+        return self._is_fluid & (packings > LIGHTEST_LIQUID)
 
     @property
     def _has_bonds(self) -> bool:
         """A phase's last unknown is its density."""
         return self.surface.fluid.has_density and self.split.phases.unknowns.shape[-1] > 1
 
+    @property
     def _is_nearly_ideal(self) -> jax.Array:
         fluid = cast(EquationOfState, self.surface.fluid)
-        packing = fluid.ideal_packing(self.surface.T, self.surface.P, jnp.exp(self.ideal_gas()))
+        ideal_gas = jnp.exp(ln_normalized(self.split.ln_f))
+        packing = fluid.ideal_packing(self.surface.T, self.surface.P, ideal_gas)
         return packing < _NEARLY_IDEAL * fluid.reference.liquid_packing
-
-    @property
-    def _pairs(self) -> np.ndarray:
-        return np.array(list(combinations(range(len(self.split.fractions)), 2)), int).reshape(-1, 2)
-
-    def _by_composition(self, number: jax.Array) -> Start:
-        split, ln_z = self.split, self.ln_z
-        is_pure_vapor = number >= self.first_pure_vapor
-        component = number - jnp.where(is_pure_vapor, self.first_pure_vapor, 2)
-        rich = (jnp.arange(len(ln_z)) == component) & (ln_z > ABSENT / 2)
-        ln_w = jnp.where(number == 0, split.ln_f, nearly_pure(ln_z, rich))
-        wanted = (number < 2) | rich.any()
-        is_fluid = split.present & (split.phases.kind < FIRST_CRYSTAL)
-        for own_number, (one, other) in enumerate(self._pairs, self.first_pair):
-            chosen = (number == own_number) & is_fluid[one] & is_fluid[other]
-            halfway = (split.phases.ln_x[one] + split.phases.ln_x[other]) / 2
-            ln_w, wanted = jnp.where(chosen, halfway, ln_w), wanted | chosen
-        for own_number in range(self.first_blend, self.first_station):
-            one, other = self._pairs[own_number - self.first_blend]
-            chosen = (number == own_number) & is_fluid[one] & is_fluid[other]
-            chosen &= is_fluid.sum() >= _CROWDED
-            blend = jnp.logaddexp(split.phases.ln_x[one], split.phases.ln_x[other])
-            ln_w, wanted = jnp.where(chosen, blend, ln_w), wanted | chosen
-        if self._has_bonds:
-            wanted &= ~(is_pure_vapor & self._is_nearly_ideal())
-        kind = jnp.where((number == 0) | is_pure_vapor, VAPOR, LIQUID)
-        return Start(self.surface.guess(ln_normalized(ln_w), kind), wanted)
-
-    def _in_valley(self, station: jax.Array, ln_w: jax.Array) -> tuple[Start, jax.Array]:
-        """A station is low if its tangent reaches the plane within a spacing and a half."""
-        share = _FIRST_STATION + _STATION_SPACING * station
-
-        def substitute(old: _Station) -> tuple[_Station, bool]:
-            return _substituted(self.surface, self.split.ln_f, old.guess.ln_x, share), True
-
-        blank = _Station(self.surface.guess(ln_w, LIQUID), jnp.zeros(()), jnp.zeros(()))
-        found = iterate(substitute, blank, _SUBSTITUTIONS_AT_A_STATION)
-        drop = 1.5 * jnp.abs(found.slope) * _STATION_SPACING / share
-        onward = jnp.where(jnp.isnan(found.distance), ln_w, found.guess.ln_x)
-        return Start(found.guess, found.distance < drop + _LAG), onward
 
 
 def nearly_pure(ln_z: jax.Array, is_rich: jax.Array) -> jax.Array:
@@ -171,27 +207,5 @@ def nearly_pure(ln_z: jax.Array, is_rich: jax.Array) -> jax.Array:
     return jnp.where(is_rich & (ln_z > ABSENT / 2), -_IMPURITY, ln_z)
 
 
-class _Station(NamedTuple):
-    guess: Guess
-    distance: jax.Array  # an estimate of the least at this packing
-    slope: jax.Array  # in the logarithm of the packing
-
-
-def _substituted(surface: Surface, ln_f: jax.Array, ln_w: jax.Array, share: jax.Array) -> _Station:
-    """One step of successive substitution at a fixed packing, whatever pressure that takes."""
-    fluid, T, P, w = cast(EquationOfState, surface.fluid), surface.T, surface.P, jnp.exp(ln_w)
-    start = fluid.unknowns_at(T, w, share * fluid.reference.liquid_packing)
-
-    def phase(bonds: jax.Array) -> tuple[jax.Array, jax.Array]:
-        return fluid.phase(T, P, w, jnp.append(bonds, start[-1]), True)
-
-    bonds = equilibrate(lambda bonds: phase(bonds)[1][:-1], start[:-1]).value
-    unknowns = jnp.append(bonds, start[-1])
-    volume, by_x = jax.value_and_grad(lambda x: 1 / fluid.density(T, x, unknowns))(w)
-    overpressure = (fluid.pressure(T, 1 / volume, w, bonds) - P) / (R * T)
-    partial_volumes = volume + by_x - w @ by_x
-    ln_amounts = ln_f - phase(bonds)[0] + overpressure * partial_volumes
-    # A polymer's amount swings by hundreds of decades, so nothing may become plentiful at once.
-    ln_new = jnp.minimum(ln_normalized(ln_amounts), jnp.maximum(ln_w + 3, -10.0))
-    guess = Guess(ln_normalized(ln_new), unknowns, jnp.asarray(LIQUID, int))
-    return _Station(guess, -ln_sum(ln_amounts)[0], overpressure * volume)
+def _pairs(count: int) -> jax.Array:
+    return jnp.array(list(combinations(range(count), 2)))

@@ -16,6 +16,7 @@ from jaxeos.equilibria.stability.phases import (
     largest,
 )
 from jaxeos.equilibria.stability.settling import settle
+from jaxeos.models.constants import R
 from jaxeos.models.fluid import Fluid
 from jaxeos.numerics.linear import eliminate
 from jaxeos.numerics.newton import STEP_TOLERANCE, choose, with_jacobian
@@ -31,6 +32,8 @@ _HIGHEST_LN_F = 1e5
 _INSOLUBLE = 1e3
 # With the Jacobian at hand, one more Newton step is free, and it squares the error again.
 _ROUGH_TOLERANCE = 1e-4
+# Bonds can bring a vapour's Z down to 0.1, and hard spheres as thin as a vapour have Z < 4.
+_LEAST_Z, _LARGEST_Z = 1e-3, 10.0
 
 
 class Solids(NamedTuple):
@@ -81,6 +84,11 @@ class Surface(eqx.Module):
         """As a share of a cold liquid's. Critical points lie near 0.3."""
         share = jnp.maximum(self.fluid.liquid_share(phase.unknowns), 1e-300)
         return jnp.where(phase.kind >= FIRST_CRYSTAL, 2.0, share)
+
+    def is_spurious_vapor(self, x: jax.Array, unknowns: jax.Array) -> jax.Array:
+        """Far below its triple point, PC-SAFT has phases that are thin, but nothing like a gas."""
+        Z = self.P / (self.fluid.density(self.T, x, unknowns) * R * self.T)
+        return (Z < _LEAST_Z) | (Z > _LARGEST_Z)
 
     def coordinates(self, phase: Guess) -> jax.Array:
         """ln x and the logarithm of the packing: all are equal only for the same phase."""

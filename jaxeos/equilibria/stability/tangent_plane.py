@@ -15,13 +15,15 @@ from jaxeos.equilibria.stability.phases import (
     ln_normalized,
     logarithms,
 )
-from jaxeos.equilibria.stability.starts import DENSE_LIQUID, Start, Starts
+from jaxeos.equilibria.stability.starts import DENSE_LIQUID, Start, Starts, Trail
 from jaxeos.equilibria.stability.surface import Surface
 from jaxeos.numerics.newton import choose, iterate
 from jaxeos.properties.phase import Phase
 
 # Two descents into one well end at distances that differ by less than this share.
 _SAME_WELL = 0.02
+# A shallower well may be a known phase that is not quite settled, so a deeper one is sought.
+PLAIN_DEPTH = 1e-8
 
 
 class Verdict(NamedTuple):
@@ -42,7 +44,7 @@ class _Test(NamedTuple):
     verdict: Verdict
     start: jax.Array
     evaporated: jax.Array  # whether a pure liquid has, or nearly
-    valley: jax.Array
+    trail: Trail
     behind: Start  # the last well that a pure liquid fell into; if wanted, it comes next
     height: jax.Array  # of that well
 
@@ -53,19 +55,23 @@ def tangent_plane_test(
     ln_z: jax.Array,
     split: Split,
     wanted: ArrayLike = True,
-    depth: ArrayLike = 0.0,
+    depth: ArrayLike = PLAIN_DEPTH,
+    tie: float = 0.0,
 ) -> Verdict:
-    """Test the `split` of a feed `ln_z`, up to the first phase over `depth` below its plane."""
+    """Test the `split` of a feed `ln_z`, up to the first phase over `depth` below its plane.
+
+    One that is within `tie` of the plane does not count as below it.
+    """
     starts = Starts(surface, ln_z, split)
     known = jnp.where(split.present[:, None], jax.vmap(surface.coordinates)(split.phases), jnp.inf)
 
     def try_next(test: _Test) -> tuple[_Test, jax.Array]:
         is_extra = test.behind.wanted
-        start, valley = choose(
-            is_extra, (test.behind, test.valley), starts.get(test.start, test.valley)
+        start, trail = choose(
+            is_extra, (test.behind, test.trail), starts.get(test.start, test.trail)
         )
         descent = descend(surface, split.ln_f, known, *start)
-        unstable = test.verdict.unstable | descent.below_plane
+        unstable = test.verdict.unstable | (descent.below_plane & (descent.distance < -tie))
         stable = test.verdict.stable & descent.ended & ~unstable
         is_lowest = descent.is_new & (descent.distance < test.verdict.distance)
         lowest = choose(is_lowest, (descent.phase.guess, descent.distance), test.verdict[2:])
@@ -77,15 +83,15 @@ def tangent_plane_test(
         behind = starts.behind(descent.phase.guess)
         behind = behind._replace(wanted=behind.wanted & was_pure & descent.is_new & is_unexplored)
         height = jnp.where(behind.wanted, descent.distance, test.height)
-        number = test.start + ~is_extra
-        more = behind.wanted | (number < jnp.where(evaporated, starts.total, first_station))
+        number = jnp.where(is_extra, test.start, starts.after(test.start, evaporated))
+        more = behind.wanted | (number < starts.total)
         is_decided = unstable & (verdict.distance < -jnp.asarray(depth))
-        return _Test(verdict, number, evaporated, valley, behind, height), more & ~is_decided
+        return _Test(verdict, number, evaporated, trail, behind, height), more & ~is_decided
 
     verdict = _among_crystals(surface, ln_z, split.ln_f, jnp.asarray(wanted))
-    no, first_station = jnp.array(False), min(starts.first_station, starts.total)
+    no = jnp.array(False)
     none = Start(verdict.trial, no)
-    first = _Test(verdict, jnp.zeros((), int), no, starts.ideal_gas(), none, jnp.zeros(()))
+    first = _Test(verdict, jnp.zeros((), int), no, jnp.zeros_like(ln_z), none, jnp.zeros(()))
     limit = starts.total + len(ln_z)
     return iterate(try_next, first, jnp.where(verdict.stable, limit, 0)).verdict
 
