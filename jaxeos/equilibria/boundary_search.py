@@ -39,7 +39,7 @@ _BRACKET, _ON_THE_BOUNDARY = 1e-6, 1e-3
 # A scan's vapour is from just past the boundary, where it can be a little denser than on it.
 _DENSEST_START = 1.01 * DENSEST_VAPOR
 # A well this low counts as crossed. At the highest T or P of its envelope a feed only touches one.
-_TOUCHING = 2 * LEAST_DISTANCE
+_TOUCHING = LEAST_DISTANCE / 10
 # In Pa: below the scanned range, where a gas with a heavy component may have its dew point.
 _IDEAL_GAS_RANGE = (1e-150, 1.0)
 # A retrograde drop comes and goes within this share of the scanned range: a factor of 8 in P.
