@@ -5,7 +5,6 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxeos.equilibria.flashes.splitting import ALIKE
 from jaxeos.equilibria.stability.phases import (
     FIRST_CRYSTAL,
     LIQUID,
@@ -93,13 +92,6 @@ class Equilibrium(NamedTuple):
         """The fluid phases and their plane, as the stability test takes them."""
         phases = Guess(ln_z + self.ln_ratios, self.own, jnp.where(self.liquid, LIQUID, VAPOR))
         return Split(jnp.where(self.present, self.fractions, 0.0), phases, ln_z + self.ln_f)
-
-    def is_distinct(self, fluid: Fluid) -> jax.Array:
-        """Whether no two slots hold the same phase."""
-        ln_packings = jnp.log(jax.vmap(fluid.liquid_share)(self.own))
-        places = jnp.column_stack([self.ln_ratios, ln_packings])
-        are_alike = jnp.abs(places[:, None] - places).max(axis=-1) < ALIKE
-        return ~jnp.triu(are_alike & self.present & self.present[:, None], 1).any()
 
     def is_vapor(self, fluid: Fluid) -> jax.Array:
         """For each slot. Only the thinnest phase can be a vapour, and not if it is liquid-like."""

@@ -41,8 +41,6 @@ _MOST_NEWTON_STEPS, _MOST_SUBSTITUTIONS = 400, 120
 _PATIENCE, _NOISE = 40, 1e-9
 # A new phase that is further below the plane takes up all that it can anyway.
 _DEEPEST = 30.0
-# A phase this small can move far, and yet change G/RT by no more than its rounding error.
-_TRACE_OF_A_PHASE = 1e-7
 
 
 class _Step(NamedTuple):
@@ -113,7 +111,7 @@ def with_new_phase(
         downhill = z @ mean <= old.gibbs - promised / 100 + z @ rounding(mean)
         if surface.second_order:
             shows_in_gibbs = z @ mean < old.gibbs - z @ rounding(mean)
-            downhill &= shows_in_gibbs | ~_raises_traces(old, fractions, phases)
+            downhill &= shows_in_gibbs | ~_raises_lesser_phases(old, fractions, phases)
         downhill |= stalled & surface.second_order
         downhill &= jnp.isfinite(step.ln_x.sum())
         steps = old.steps + 1
@@ -135,23 +133,21 @@ def with_new_phase(
     return Split(last.fractions, last.phases.guess, ln_f), last.converged
 
 
-def _raises_traces(old: _Descent, fractions: jax.Array, phases: LocalPhase) -> jax.Array:
-    """Whether a step leads uphill for the phases that are too small to show in G itself.
+def _raises_lesser_phases(old: _Descent, fractions: jax.Array, phases: LocalPhase) -> jax.Array:
+    """Whether a step leads uphill. A small phase can move far, and yet not show in G itself.
 
-    The larger ones take up what they give, at the mean of the main phase's old and new fugacities.
+    The main phase takes up what the others give, at the mean of its old and new fugacities.
     """
-    main, sizes = jnp.argmax(old.fractions), jnp.maximum(fractions, old.fractions)
-    is_small = sizes < _TRACE_OF_A_PHASE
+    main = jnp.argmax(old.fractions)
+    is_lesser = jnp.arange(len(fractions)) != main
     ln_f = (old.phases.ln_f[main] + phases.ln_f[main]) / 2
 
-    def heights(fractions: jax.Array, phases: LocalPhase) -> jax.Array:
-        return jnp.where(fractions > 0, (phases.x * (phases.ln_f - ln_f)).sum(1), 0.0)
+    def height(fractions: jax.Array, phases: LocalPhase) -> jax.Array:
+        distances = (phases.x * (phases.ln_f - ln_f)).sum(1)
+        return fractions @ jnp.where(is_lesser & (fractions > 0), distances, 0.0)
 
-    before, after = heights(old.fractions, old.phases), heights(fractions, phases)
-    rise = (fractions * after - old.fractions * before) @ is_small
-    # The larger phases' plane is only as sure as they agree.
-    doubt = _NOISE + largest(jnp.where(is_small | (jnp.arange(len(sizes)) == main), 0.0, after))
-    return rise > doubt * (sizes @ is_small)
+    amount = jnp.maximum(fractions, old.fractions) @ is_lesser
+    return height(fractions, phases) - height(old.fractions, old.phases) > amount * _NOISE
 
 
 def _entering(

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 
 from jaxeos.equilibria.flashes.equations import Equilibrium
 from jaxeos.equilibria.flashes.problems import Conditions, FlashProblem
+from jaxeos.equilibria.flashes.splitting import merged
 from jaxeos.equilibria.stability.phases import logarithms
 from jaxeos.equilibria.stability.tangent_plane import tangent_plane_test
 from jaxeos.numerics.newton import iterate, newton
@@ -43,5 +44,6 @@ def polished(
     found, is_answer = iterate(solve, (start, jnp.array(False)), jnp.where(wanted, _ROUNDS, 0))
     # It has moved from where the search tested it.
     at, ln_z = problem.surface(conditions, found.sought), logarithms(z)
-    is_answer &= found.is_distinct(problem.fluid)
-    return found, tangent_plane_test(at, ln_z, found.fluids(ln_z), is_answer).stable
+    split = found.fluids(ln_z)
+    is_answer &= jnp.all(merged(at, split).present == split.present)
+    return found, tangent_plane_test(at, ln_z, split, is_answer).stable

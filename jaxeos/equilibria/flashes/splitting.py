@@ -22,7 +22,7 @@ from jaxeos.numerics.status import Outcome
 
 # Phases whose coordinates differ by less than this are one. Next to a critical point, the
 # closest two that the stability test can tell apart differ a hundred times as much.
-ALIKE = 1e-5
+_ALIKE = 1e-5
 # Each phase takes a round to find, and may replace another.
 _ROUNDS_FOR_A_SLOT = 5
 # Where a minimisation gave up, its own phases may lie this far below their mean plane.
@@ -87,7 +87,7 @@ def merged(surface: Surface, split: Split) -> Split:
     """Two slots that have converged on the same phase become one."""
     fractions, coordinates = list(split.fractions), jax.vmap(surface.coordinates)(split.phases)
     for kept, other in combinations(range(len(fractions)), 2):
-        alike = (fractions[kept] > 0) & (largest(coordinates[kept] - coordinates[other]) < ALIKE)
+        alike = (fractions[kept] > 0) & (largest(coordinates[kept] - coordinates[other]) < _ALIKE)
         moved = jnp.where(alike, fractions[other], 0.0)
         fractions[kept], fractions[other] = fractions[kept] + moved, fractions[other] - moved
     return split._replace(fractions=jnp.stack(fractions))
