@@ -2,11 +2,12 @@
 
 Continuation from a cold state reaches critical and retrograde points. But a boundary need not be
 joined to that state, as with hydrogen in oil, and a vapour may give out before the drop that was
-followed has formed. So the feed's stability is scanned from the vapour's
-side, over all the temperatures or pressures at which a fluid can be dense.
+followed has formed. So the feed's stability is scanned from the vapour's side, over all the
+temperatures or pressures at which a fluid can be dense.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -28,7 +29,7 @@ from jaxeos.equilibria.stability.phases import (
 from jaxeos.equilibria.stability.starts import DENSE_LIQUID
 from jaxeos.equilibria.stability.surface import DENSEST_VAPOR, LIGHTEST_LIQUID, Surface
 from jaxeos.equilibria.stability.tangent_plane import tangent_plane_test
-from jaxeos.equilibria.zoom import MOST_CROSSINGS, first_crossing, scanned_range
+from jaxeos.equilibria.zoom import MOST_CROSSINGS, first_crossing, scanned_range, turns_dense
 from jaxeos.numerics.newton import choose, iterate
 from jaxeos.numerics.status import Outcome
 
@@ -47,8 +48,6 @@ _RIVAL_RANGE = 0.1
 # As a share of the scanned range, 15 % in T. Hot water with a gas in it boils on heating and on
 # cooling, and is stable in between for less than a spacing of the whole range.
 _CLOSE_RANGE = 0.02
-# They find where the feed turns dense to within a fifth of that.
-_BISECTIONS = 8
 # A dew point's turns: continuation, a scan of thin vapours, one of dense ones too, and a rival's.
 _THIN_SCAN, _RIVAL_SCAN = 1, 3
 
@@ -85,7 +84,8 @@ def _any_bubble(boundary: Boundary, followed: jax.Array) -> tuple[jax.Array, jax
     hide it from the whole scan. So the last scan is a close one, where the feed turns dense.
     """
     whole = scanned_range(boundary.at_temperature)
-    near_critical = _turns_dense(boundary, whole) + _close_stretch(whole) * jnp.array([-0.5, 0.5])
+    middle = turns_dense(partial(_surface_at, boundary), logarithms(boundary.z), whole)
+    near_critical = middle + _close_stretch(whole) * jnp.array([-0.5, 0.5])
 
     def try_range(carry: tuple) -> tuple[tuple, jax.Array]:
         ends, start, gave_up = carry
@@ -124,18 +124,6 @@ def _bubble_between(
 
 def _close_stretch(ends: jax.Array) -> jax.Array:
     return (ends[1] - ends[0]) * _CLOSE_RANGE
-
-
-def _turns_dense(boundary: Boundary, ends: jax.Array) -> jax.Array:
-    """The ln T or ln P at which the feed, as a liquid if it can be, has a critical packing."""
-
-    def bisect(ends: jax.Array) -> tuple[jax.Array, bool]:
-        middle = ends.mean()
-        surface, feed = _feed_at(boundary, middle)
-        is_thin = surface.packing(feed.guess) < LIGHTEST_LIQUID
-        return jnp.where(is_thin, ends.at[0].set(middle), ends.at[1].set(middle)), True
-
-    return iterate(bisect, ends, _BISECTIONS).mean()
 
 
 def _vapor(surface: Surface, feed: LocalPhase) -> Well:
@@ -221,9 +209,11 @@ def _scan(
 
     There is no start if it does so by a jump, or is on the wrong side of the feed in density.
     """
+    ln_z = logarithms(boundary.z)
 
     def read(sought: jax.Array) -> tuple[jax.Array, tuple[jax.Array, jax.Array]]:
-        surface, feed = _feed_at(boundary, sought)
+        surface = _surface_at(boundary, sought)
+        feed = surface.phase(surface.guess(ln_z, LIQUID if boundary.bubble else VAPOR))
         trial, distance = find(surface, feed)
         height = distance - _TOUCHING
         # The softer the feed is, the nearer a well must be that is not yet in sight.
@@ -247,10 +237,8 @@ def _below_one(positive: jax.Array) -> jax.Array:
     return 1 / (1 + 1 / positive)
 
 
-def _feed_at(boundary: Boundary, sought: jax.Array) -> tuple[Surface, LocalPhase]:
-    surface = Surface(boundary.fluid, *boundary.temperature_and_pressure(sought))
-    kind = LIQUID if boundary.bubble else VAPOR
-    return surface, surface.phase(surface.guess(logarithms(boundary.z), kind))
+def _surface_at(boundary: Boundary, sought: jax.Array) -> Surface:
+    return Surface(boundary.fluid, *boundary.temperature_and_pressure(sought))
 
 
 def _well(surface: Surface, feed: LocalPhase, start: Guess) -> Well:

@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
+from jaxeos.equilibria.stability.phases import LIQUID
+from jaxeos.equilibria.stability.surface import LIGHTEST_LIQUID, Surface
 from jaxeos.numerics.newton import choose, iterate
 
 # Scans start on the vapour's side, and cover all states in which a fluid can be dense: in K, and
@@ -14,6 +16,8 @@ from jaxeos.numerics.newton import choose, iterate
 _SCANNED_T, _SCANNED_P = (3000.0, 3.0), (1.0, 1e9)
 # The spacings of the whole range, 7 % in T and 23 % in P; and those of each closer look.
 _COARSE, _FINE = 100, 6
+# So many narrow the whole range to under half a spacing.
+_BISECTIONS = 8
 # A dip that is narrower than this, in ln T or ln P, is followed only while this slope could take it
 # to zero. A vapour fraction is nearly so steep next to a critical point.
 _NARROWEST_DIP, _STEEPEST = 1e-6, 1e5
@@ -60,11 +64,29 @@ class _Scan(NamedTuple):
     closer: jax.Array  # the ends of the next closer look; NaN, to go on with the whole range
     resume: jax.Array  # the node at which to do that
     bracket: jax.Array  # the ends of a change of sign, which waits for any dip before it; or NaN
+    was_coarse: jax.Array  # whether the last pass was
 
 
 def scanned_range(at_temperature: ArrayLike) -> jax.Array:
     """The first and the last ln P or, at a given pressure, ln T."""
     return jnp.log(jnp.where(at_temperature, jnp.array(_SCANNED_P), jnp.array(_SCANNED_T)))
+
+
+def turns_dense(
+    surface_at: Callable[[jax.Array], Surface], ln_z: jax.Array, ends: jax.Array
+) -> jax.Array:
+    """Where a feed, as a liquid if it can be, has the packing of a critical point.
+
+    A region of two phases can be so narrow there that it needs a scan of its own.
+    """
+
+    def bisect(ends: jax.Array) -> tuple[jax.Array, bool]:
+        surface = surface_at(middle := ends.mean())
+        feed = surface.phase(surface.guess(ln_z, LIQUID))
+        is_thin = surface.packing(feed.guess) < LIGHTEST_LIQUID
+        return jnp.where(is_thin, ends.at[0].set(middle), ends.at[1].set(middle)), True
+
+    return iterate(bisect, ends, _BISECTIONS).mean()
 
 
 def first_crossing(
@@ -87,7 +109,7 @@ def first_crossing(
         spacing = (last - first) / spacings
         begin = jnp.where(is_coarse, scan.resume, 0.0)
         is_bracket = jnp.all(scan.closer == scan.bracket)
-        is_fresh = (begin == 0) & ~is_bracket
+        is_fresh = (begin == 0) & (scan.was_coarse & scan.latest.found | ~is_bracket)
 
         def visit(old: _Pass) -> tuple[_Pass, jax.Array]:
             place = jnp.where(old.node == spacings, last, first + old.node * spacing)
@@ -124,9 +146,9 @@ def first_crossing(
         is_over = jnp.where(
             found, jnp.abs(spacing) <= tolerance, jnp.isnan(closer[0]) & (resume == _COARSE)
         )
-        return _Scan(done.latest, closer, resume, bracket), ~is_over
+        return _Scan(done.latest, closer, resume, bracket, is_coarse), ~is_over
 
-    first = _Scan(nothing, ends * jnp.nan, jnp.zeros(()), ends * jnp.nan)
+    first = _Scan(nothing, ends * jnp.nan, jnp.zeros(()), ends * jnp.nan, nothing.found)
     return iterate(one_pass, first, jnp.where(jnp.isnan(ends.sum()), 0, _MOST_PASSES)).latest
 
 

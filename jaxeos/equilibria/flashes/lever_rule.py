@@ -67,9 +67,7 @@ def confirmed(surface: Surface, ln_z: jax.Array, split: Split) -> tuple[Split, j
             replace(surface, second_order=False), split.phases, split.present
         ).phases
         mismatch = jnp.where(split.present[:, None], jnp.abs(phases.ln_f - split.ln_f), 0.0)
-        # Rounding errors grow with ln(f/x), which is in the thousands for a polymer.
-        sizes = jnp.where(split.present[:, None], jnp.abs(_ln_f_over_x(split)), 0.0).max(axis=0)
-        are_equal = jnp.all(mismatch < _EQUAL * (1 + sizes / 100))
+        are_equal = jnp.all(mismatch < _tolerances(split))
         improved = _shared_out(ln_z, split.fractions, phases.ln_x - phases.ln_f, phases.guess)
         return (
             choose(are_equal, split._replace(phases=phases.guess), improved),
@@ -80,6 +78,15 @@ def confirmed(surface: Surface, ln_z: jax.Array, split: Split) -> tuple[Split, j
     return merged(surface, split), are_equal
 
 
+def is_below_either(split: Split, first: Split, second: Split) -> jax.Array:
+    """Whether no fugacity is higher than both sides', whose stability tests then hold for `split`.
+
+    Sharing out a trace can raise its fugacity, to where a phase that is rich in it would form.
+    """
+    highest = jnp.maximum(first.ln_f, second.ln_f)
+    return jnp.all(split.ln_f < highest + _tolerances(split))
+
+
 def _shared_out(ln_z: jax.Array, fractions: jax.Array, ln_K: jax.Array, phases: Guess) -> Split:
     """The feed among phases of these fractions, where K is x/f."""
     ln_amounts = jnp.where(fractions[:, None] > 0, jnp.log(fractions)[:, None] + ln_K, -1e9)
@@ -87,6 +94,12 @@ def _shared_out(ln_z: jax.Array, fractions: jax.Array, ln_K: jax.Array, phases: 
     ln_totals = ln_sum(ln_K + ln_f)
     fractions = jnp.where(fractions > 0, fractions * jnp.exp(ln_totals[:, 0]), 0.0)
     return Split(fractions, phases._replace(ln_x=ln_K + ln_f - ln_totals), ln_f)
+
+
+def _tolerances(split: Split) -> jax.Array:
+    """In each ln f. Rounding errors grow with ln(f/x), which is in the thousands for a polymer."""
+    sizes = jnp.where(split.present[:, None], jnp.abs(_ln_f_over_x(split)), 0.0).max(axis=0)
+    return _EQUAL * (1 + sizes / 100)
 
 
 def _ln_f_over_x(split: Split) -> jax.Array:

@@ -41,6 +41,8 @@ _MOST_NEWTON_STEPS, _MOST_SUBSTITUTIONS = 400, 120
 _PATIENCE, _NOISE = 40, 1e-9
 # A new phase that is further below the plane takes up all that it can anyway.
 _DEEPEST = 30.0
+# In ln Σx: its rounding error. A phase that is barely below the plane enters by not much more.
+_LEAST_GROWTH = 1e-13
 
 
 class _Step(NamedTuple):
@@ -105,7 +107,8 @@ def with_new_phase(
             is_level &= is_last_step | was_level
         converged = same_phases & (old.is_last_step | is_level)
 
-        stalled = jnp.maximum(*map(largest, old.step)) < SHORTEST_STEP
+        stalled = largest(old.step.ln_x) < SHORTEST_STEP
+        stalled &= largest(old.step.growth) < _LEAST_GROWTH
         # A new phase must earn a part of what it promised, or it may only be the old one again.
         promised = fractions @ jnp.where(old.fractions == 0, old.step.growth, 0.0)
         downhill = z @ mean <= old.gibbs - promised / 100 + z @ rounding(mean)

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxeos.equilibria.flashes.equations import Equilibrium
-from jaxeos.equilibria.flashes.lever_rule import confirmed, lever_rule
+from jaxeos.equilibria.flashes.lever_rule import confirmed, is_below_either, lever_rule
 from jaxeos.equilibria.flashes.polishing import polished
 from jaxeos.equilibria.flashes.problems import Conditions, FlashProblem
 from jaxeos.equilibria.flashes.splitting import equilibrate
@@ -212,6 +212,7 @@ class AtSpecification(FlashProblem):
         z, sought = normalized(conditions[-1]), over.sought[None]
         at = self.surface(conditions, sought)
         split, is_in_equilibrium = confirmed(at, logarithms(z), _joined(at, z, under, over))
+        is_in_equilibrium &= is_below_either(split, under.split, over.split)
         outcome = self.counted(split, jnp.maximum(under.outcome, over.outcome))
         found = self.arranged(at, split, z, sought)
 

@@ -24,7 +24,7 @@ from jaxeos.equilibria.flashes.specifications import (
 from jaxeos.equilibria.stability.phases import logarithms, take
 from jaxeos.equilibria.stability.surface import DENSEST_VAPOR, LIGHTEST_LIQUID, LONE_VAPOR
 from jaxeos.equilibria.stability.tangent_plane import tangent_plane_test
-from jaxeos.equilibria.zoom import MOST_CROSSINGS, first_crossing, scanned_range
+from jaxeos.equilibria.zoom import MOST_CROSSINGS, first_crossing, scanned_range, turns_dense
 from jaxeos.models.ideal_gas import REFERENCE_P
 from jaxeos.numerics.newton import choose, iterate
 from jaxeos.numerics.status import Outcome
@@ -84,7 +84,7 @@ class AtVaporFraction(AtSpecification):
             probe = probe._replace(shortfall=jnp.where(boils, probe.shortfall, target))
             return jnp.where(probe.is_usable(True), value, jnp.nan), probe
 
-        ranges, densest = self._scans(edges)
+        ranges, densest = self._scans(edges, conditions)
 
         def try_next_crossing(carry: tuple) -> tuple[tuple, jax.Array]:
             """A crossing may only be the jump at a dew point, from no liquid to a trace of it."""
@@ -114,18 +114,20 @@ class AtVaporFraction(AtSpecification):
         main = at.phase(take(split.phases, jnp.argmax(split.fractions)), wanted)
         return jnp.nan_to_num(jnp.fmin(jnp.abs(well.distance), main.stiffness), posinf=0.0)
 
-    def _scans(self, edges: jax.Array) -> tuple[jax.Array, jax.Array]:
+    def _scans(self, edges: jax.Array, conditions: Conditions) -> tuple[jax.Array, jax.Array]:
         """The ends of each scan, and the packing below which it takes a phase for a vapour.
 
         Everything is scanned twice: when the last vapour condenses on a three-phase line, a light
         liquid may take over its name, and hide that the fraction has passed through zero. The next
-        scans are ever closer to each edge, where the region may be narrow. The last takes any
-        packing, and the lesser of a fraction and the rest. That does not jump where two dense
-        fluids trade the name of vapour, or lose it.
+        scans are ever closer to each edge, and to where the feed turns dense: there a region may be
+        narrow. The last takes any packing, and the lesser of a fraction and the rest. That does not
+        jump where two dense fluids trade the name of vapour, or lose it.
         """
         whole = scanned_range(self.at_temperature)
         across = (whole[1] - whole[0]) * jnp.array([-0.5, 0.5])
-        closer = [edge + share * across for share in _CLOSER_SCANS for edge in edges]
+        ln_z = logarithms(normalized(conditions[-1]))
+        dense = turns_dense(lambda sought: self.surface(conditions, sought[None]), ln_z, whole)
+        closer = [place + share * across for share in _CLOSER_SCANS for place in (*edges, dense)]
         densest = [DENSEST_VAPOR, LIGHTEST_LIQUID, *[DENSEST_VAPOR] * len(closer), jnp.inf]
         return jnp.stack([whole, whole, *closer, whole]), jnp.array(densest)
 

@@ -12,8 +12,8 @@ form is a well in it, and the wells lie along valleys:
 - A well that is close to a known liquid makes that liquid soft, in the direction in which it lies.
   Among many components a descent from afar can pass it by, so one starts just beyond, either way.
 - A component that two others compete for makes a well with each, and its own descent finds only
-  one. That takes a mixture so far from ideal that it has two liquids already. There, descents also
-  start halfway between the main components' corners.
+  one. That takes a mixture so far from ideal that it has two liquids, or nearly. There, descents
+  also start halfway between the main components' corners.
 - If a pure liquid does not exist, or nearly evaporates on the way, its descent has not covered the
   ground between gas and liquid, where a light liquid can lie. Then the ideal gas's valley is
   climbed at fixed packings, where no root can vanish, and every low place in it is a start.
@@ -84,7 +84,7 @@ class Starts(NamedTuple):
     ln_z: jax.Array
     split: Split
 
-    def _kinds(self, has_evaporated: ArrayLike = True) -> list[_Kind]:
+    def _kinds(self, has_evaporated: ArrayLike = True, has_rival: ArrayLike = True) -> list[_Kind]:
         count, slots, fluid = len(self.ln_z), len(self.split.fractions), self.surface.fluid
         kinds = [_Kind(_FIRST_PURE_LIQUID, self._ideal_gas_or_feed)]
         if count > 1:
@@ -95,7 +95,7 @@ class Starts(NamedTuple):
         if count > FEW_COMPONENTS:
             kinds += [
                 _Kind(2 * slots, self._beside_a_soft_liquid),
-                _Kind(len(self._binaries), self._binary, self._is_liquid.sum() > 1),
+                _Kind(len(self._binaries), self._binary, self._is_liquid.sum() + has_rival > 1),
             ]
         if count > 1 and fluid.has_density:
             kinds.append(_Kind(STATIONS, self._in_valley, has_evaporated))
@@ -111,10 +111,15 @@ class Starts(NamedTuple):
     def is_pure_liquid(self, number: jax.Array) -> jax.Array:
         return (number >= _FIRST_PURE_LIQUID) & (number < _FIRST_PURE_LIQUID + len(self.ln_z))
 
-    def after(self, number: jax.Array, has_evaporated: jax.Array) -> jax.Array:
-        """The next number that is called for; or the `total`, if none is."""
+    def after(
+        self, number: jax.Array, has_evaporated: jax.Array, has_rival: jax.Array
+    ) -> jax.Array:
+        """The next number that is called for; or the `total`, if none is.
+
+        That depends on whether a pure liquid has evaporated, or found a well just above the plane.
+        """
         number, first = number + 1, 0
-        for kind in self._kinds(has_evaporated):
+        for kind in self._kinds(has_evaporated, has_rival):
             is_skipped = (number == first) & jnp.logical_not(kind.is_called_for)
             first += kind.how_many
             number = jnp.where(is_skipped, first, number)

@@ -22,6 +22,8 @@ from jaxeos.properties.phase import Phase
 
 # Two descents into one well end at distances that differ by less than this share.
 _SAME_WELL = 0.02
+# Wells that hid a deeper one behind them lay up to a fifth as far above the plane.
+_NEAR_THE_PLANE = 0.05
 # A shallower well may be a known phase that is not quite settled, so a deeper one is sought.
 PLAIN_DEPTH = 1e-8
 
@@ -44,6 +46,7 @@ class _Test(NamedTuple):
     verdict: Verdict
     start: jax.Array
     evaporated: jax.Array  # whether a pure liquid has, or nearly
+    has_rival: jax.Array  # whether one has found a liquid that nearly forms
     trail: Trail
     behind: Start  # the last well that a pure liquid fell into; if wanted, it comes next
     height: jax.Array  # of that well
@@ -83,15 +86,18 @@ def tangent_plane_test(
         behind = starts.behind(descent.phase.guess)
         behind = behind._replace(wanted=behind.wanted & was_pure & descent.is_new & is_unexplored)
         height = jnp.where(behind.wanted, descent.distance, test.height)
-        number = jnp.where(is_extra, test.start, starts.after(test.start, evaporated))
+        has_rival = test.has_rival | (behind.wanted & (height < _NEAR_THE_PLANE))
+        number = jnp.where(is_extra, test.start, starts.after(test.start, evaporated, has_rival))
         more = behind.wanted | (number < starts.total)
         is_decided = unstable & (verdict.distance < -jnp.asarray(depth))
-        return _Test(verdict, number, evaporated, trail, behind, height), more & ~is_decided
+        return _Test(
+            verdict, number, evaporated, has_rival, trail, behind, height
+        ), more & ~is_decided
 
     verdict = _among_crystals(surface, ln_z, split.ln_f, jnp.asarray(wanted))
     no = jnp.array(False)
     none = Start(verdict.trial, no)
-    first = _Test(verdict, jnp.zeros((), int), no, jnp.zeros_like(ln_z), none, jnp.zeros(()))
+    first = _Test(verdict, jnp.zeros((), int), no, no, jnp.zeros_like(ln_z), none, jnp.zeros(()))
     limit = starts.total + len(ln_z)
     return iterate(try_next, first, jnp.where(verdict.stable, limit, 0)).verdict
 
