@@ -1,4 +1,4 @@
-"""The softest direction of a liquid, against an eigenvalue problem on finite differences."""
+"""The softest direction of a stable liquid, against an eigenvalue problem on finite differences."""
 
 import jax
 import jax.numpy as jnp
@@ -24,7 +24,8 @@ def softest(fluid, x):
 @pytest.mark.parametrize("seed", range(6))
 def test_it_is_nearly_the_least_eigenvalue(seed):
     random = np.random.default_rng(seed)
-    model, x = draw_mixture(FAMILIES[3], random).build(), random.dirichlet(np.ones(6))
+    model = draw_mixture(FAMILIES[3], random).build()
+    x = np.asarray(je.flash(model, T=T, P=P, z=random.dirichlet(np.ones(6)), max_phases=6).x[0])
     amounts = x * np.exp(NUDGE * np.concatenate([np.eye(6), -np.eye(6)]))
     nudged = je.state(model, T=T, P=P, x=amounts / amounts.sum(1, keepdims=True), phase="liquid")
     more, less = np.split(np.asarray(nudged.ln_phi), 2)

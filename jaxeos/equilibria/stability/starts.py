@@ -10,7 +10,7 @@ form is a well in it, and the wells lie along valleys:
 - A well between two others is sought halfway between each pair of known phases, and at the feed.
   A liquid's well that was found above the plane can hide one too, halfway to the nearest liquid.
 - A well that is close to a known liquid makes that liquid soft, in the direction in which it lies.
-  Among many components a descent from afar can pass it by, so one starts just beyond, either way.
+  With over two components a descent from afar can pass it by, so one starts on either side.
 - A component that two others compete for makes a well with each, and its own descent finds only
   one. That takes a mixture so far from ideal that it has two liquids, or nearly. There, descents
   also start halfway between the main components' corners.
@@ -54,8 +54,9 @@ _IMPURITY = -9.0
 _NEARLY_IDEAL = 0.01
 # An ideal solution's stiffness is 1. Liquids that hid a well from the corners had up to 0.35.
 _SOFT = 0.5
-# In ln x, from a soft liquid: the mean step, which is twice as far as such wells lie, and the most.
-_REACH, _LONGEST_REACH = 1.5, 3.0
+# As beside any critical point, such a well's distance goes as the root of the stiffness. In ln x,
+# the mean step for a stiffness of 1, which leads a little beyond the well; and the longest.
+_REACH, _LONGEST_REACH = 2.5, 3.0
 # Their binaries are 15 starts, where all those of 30 components would be 435.
 _MAIN_COMPONENTS = 6
 # The ideal gas and the feed come before the pure liquids.
@@ -92,11 +93,11 @@ class Starts(NamedTuple):
                 _Kind(count, partial(self._pure, LIQUID)),
                 _Kind(len(_pairs(slots)), self._halfway, self._is_fluid.sum() > 1),
             ]
+        if count > 2:
+            kinds.append(_Kind(2 * slots, self._beside_a_soft_liquid))
         if count > FEW_COMPONENTS:
-            kinds += [
-                _Kind(2 * slots, self._beside_a_soft_liquid),
-                _Kind(len(self._binaries), self._binary, self._is_liquid.sum() + has_rival > 1),
-            ]
+            has_two_liquids = self._is_liquid.sum() + has_rival > 1
+            kinds.append(_Kind(len(self._binaries), self._binary, has_two_liquids))
         if count > 1 and fluid.has_density:
             kinds.append(_Kind(STATIONS, self._in_valley, has_evaporated))
         if count > 1 and self._has_bonds:
@@ -159,7 +160,8 @@ class Starts(NamedTuple):
         slot, is_other_side = place // 2, place % 2 == 1
         liquid, is_liquid = take(self.split.phases, slot), self._is_liquid[slot]
         soft = softest_direction(self.surface, liquid, self.split.ln_f, is_liquid & ~is_other_side)
-        step = jnp.clip(_REACH * soft.change, -_LONGEST_REACH, _LONGEST_REACH)
+        reach = _REACH * jnp.sqrt(jnp.abs(soft.stiffness))
+        step = jnp.clip(reach * soft.change, -_LONGEST_REACH, _LONGEST_REACH)
         step = jnp.where(is_other_side, -last_step, jnp.where(soft.stiffness < _SOFT, step, 0.0))
         return self._at(liquid.ln_x + step, LIQUID, largest(step) > 0), step
 
