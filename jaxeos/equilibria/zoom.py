@@ -109,7 +109,9 @@ def first_crossing(
         spacing = (last - first) / spacings
         begin = jnp.where(is_coarse, scan.resume, 0.0)
         is_bracket = jnp.all(scan.closer == scan.bracket)
-        is_fresh = (begin == 0) & (scan.was_coarse & scan.latest.found | ~is_bracket)
+        # A dip may lie beside the first node, unless this pass goes on from an earlier one.
+        is_first_bracket = scan.was_coarse & scan.latest.found
+        is_fresh = (begin == 0) & (is_first_bracket | ~is_bracket)
 
         def visit(old: _Pass) -> tuple[_Pass, jax.Array]:
             place = jnp.where(old.node == spacings, last, first + old.node * spacing)

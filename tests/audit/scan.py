@@ -12,7 +12,7 @@ _STEPS = 60
 # Near a critical point a rival phase is closer than any lattice can tell, and lies along the
 # direction in which a phase is least stiff. An ideal solution's stiffness is 1.
 # The starts are at these distances in ln x.
-_SOFT, _REACHES = 0.1, np.outer([-1, 1], [0.02, 0.06, 0.15, 0.4]).ravel()
+_SOFT, _REACHES = 0.5, np.outer([-1, 1], [0.02, 0.06, 0.15, 0.4, 1.0, 2.5]).ravel()
 
 
 @cache

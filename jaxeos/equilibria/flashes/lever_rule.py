@@ -79,7 +79,7 @@ def confirmed(surface: Surface, ln_z: jax.Array, split: Split) -> tuple[Split, j
 
 
 def is_below_either(split: Split, first: Split, second: Split) -> jax.Array:
-    """Whether no fugacity is higher than both sides', whose stability tests then hold for `split`.
+    """Whether no fugacity is higher than on both sides, whose stability tests then vouch for it.
 
     Sharing out a trace can raise its fugacity, to where a phase that is rich in it would form.
     """

@@ -90,9 +90,8 @@ def tangent_plane_test(
         number = jnp.where(is_extra, test.start, starts.after(test.start, evaporated, has_rival))
         more = behind.wanted | (number < starts.total)
         is_decided = unstable & (verdict.distance < -jnp.asarray(depth))
-        return _Test(
-            verdict, number, evaporated, has_rival, trail, behind, height
-        ), more & ~is_decided
+        test = _Test(verdict, number, evaporated, has_rival, trail, behind, height)
+        return test, more & ~is_decided
 
     verdict = _among_crystals(surface, ln_z, split.ln_f, jnp.asarray(wanted))
     no = jnp.array(False)
