@@ -141,7 +141,8 @@ def _vapor(surface: Surface, feed: LocalPhase) -> Well:
 
     is_liquid = packing > _THINNEST_LIQUID
     first = jnp.zeros((), int), (feed.guess, jnp.array(jnp.inf))
-    trial, distance = iterate(try_next, first, jnp.where(is_liquid, vapor_starts(feed.ln_x), 0))[1]
+    starts = jnp.where(is_liquid, vapor_starts(feed.ln_x, rounds=1), 0)
+    trial, distance = iterate(try_next, first, starts)[1]
     return trial, jnp.where(is_liquid, distance, jnp.nan)
 
 

@@ -20,6 +20,9 @@ _NEWTON_STEPS = 25
 # The ideal gas and the liquid's composition lie to either side of a vapour. Only from one that is
 # denser than this contrast allows could either descent condense on its way, and need the others.
 _MIXED_STARTS, _THIN_CONTRAST = 2, 0.85
+# Steam that is too compressed to exist pure may hold up with a hundredth of an alcohol in it. So a
+# last round of starts leaves the other components this much of their share, as a logarithm.
+_SOME_IMPURITY = -3.0
 
 
 def first_bubble(
@@ -37,8 +40,9 @@ def first_bubble(
     return iterate(refine_and_test, (start, jnp.array(False)), limit)
 
 
-def vapor_starts(ln_x: jax.Array) -> int:
-    return _MIXED_STARTS + len(ln_x)
+def vapor_starts(ln_x: jax.Array, rounds: int) -> int:
+    """How many there are, with so many rounds of the components."""
+    return _MIXED_STARTS + rounds * len(ln_x)
 
 
 def vapor_start(surface: Surface, ln_x: jax.Array, ln_f: jax.Array, number: jax.Array) -> Guess:
@@ -46,9 +50,11 @@ def vapor_start(surface: Surface, ln_x: jax.Array, ln_f: jax.Array, number: jax.
 
     The ideal gas alone may condense at once, if it is mostly compressed water or a hot polymer.
     """
-    is_rich = jnp.arange(len(ln_x)) == number - _MIXED_STARTS
-    ln_w = jnp.where(number == 0, ln_f, nearly_pure(ln_x, is_rich))
-    return surface.guess(ln_normalized(ln_w), VAPOR)
+    places = _MIXED_STARTS + jnp.arange(len(ln_x))
+    pure = nearly_pure(ln_x, places == number)
+    less_pure = nearly_pure(ln_x, places + len(ln_x) == number, _SOME_IMPURITY)
+    ln_w = jnp.where(number < vapor_starts(ln_x, rounds=1), pure, less_pure)
+    return surface.guess(ln_normalized(jnp.where(number == 0, ln_f, ln_w)), VAPOR)
 
 
 def _lowest_vapor(
@@ -74,5 +80,5 @@ def _lowest_vapor(
 
     first = jnp.zeros((), int), unknowns, jnp.array(False)
     is_thin = boundary.contrast(unknowns) > _THIN_CONTRAST
-    starts = jnp.where(is_thin, _MIXED_STARTS, vapor_starts(ln_x))
+    starts = jnp.where(is_thin, _MIXED_STARTS, vapor_starts(ln_x, rounds=2))
     return iterate(try_next, first, jnp.where(wanted, starts, 0))[1:]

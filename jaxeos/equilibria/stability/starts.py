@@ -209,9 +209,9 @@ class Starts(NamedTuple):
         return packing < _NEARLY_IDEAL * fluid.reference.liquid_packing
 
 
-def nearly_pure(ln_z: jax.Array, is_rich: jax.Array) -> jax.Array:
+def nearly_pure(ln_z: jax.Array, is_rich: jax.Array, impurity: float = _IMPURITY) -> jax.Array:
     """ln w, but for a constant. It is the feed's if the component that `is_rich` is absent."""
-    return jnp.where(is_rich & (ln_z > ABSENT / 2), -_IMPURITY, ln_z)
+    return jnp.where(is_rich & (ln_z > ABSENT / 2), -impurity, ln_z)
 
 
 def _pairs(count: int) -> jax.Array:
