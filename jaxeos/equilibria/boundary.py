@@ -12,11 +12,15 @@ from jaxeos.numerics.newton import Root, newton
 
 # The rounding error of a polymer's ln f. Next to a critical point it keeps Newton's steps long.
 _NOISE = 1e-11
+# A little below where its exponential overflows.
+_LARGEST_LN_RATIO = 700.0
 
 
 def scaled(z: jax.Array, ln_ratios: jax.Array) -> jax.Array:
     """z exp(ln_ratios). Only a component that is absent can reach the cap, and it stays absent."""
-    return z * jnp.exp(jnp.minimum(ln_ratios, 709.0))
+    # A cap with a derivative of its own slows a bubble point by up to a third.
+    excess = jax.lax.stop_gradient(jnp.maximum(ln_ratios - _LARGEST_LN_RATIO, 0.0))
+    return z * jnp.exp(ln_ratios - excess)
 
 
 class Sides(NamedTuple):
