@@ -1,6 +1,8 @@
 """The one error that bad input raises, the warnings, and the wording that they share."""
 
+import inspect
 import re
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -18,6 +20,14 @@ class InputWarning(UserWarning):
 
 class ModelWarning(UserWarning):
     """A model was built, but it may not be the one that its user expects."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the line of the caller's own program, however deep in the package this is."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("jaxeos.", "equinox.")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 @contextmanager

@@ -138,7 +138,8 @@ def _parse(unit: str) -> Any:
     if unit and (len(unit) > _LONGEST or not _UNIT.fullmatch(unit)):
         return None
     unit = _BARE_POWER.sub(r"^\1", unit)
+    units = registry()  # A pint that cannot be imported must not pass for an unknown unit.
     try:
-        return registry().parse_units(_AS_CHEMISTS_WRITE.get(unit, unit))
+        return units.parse_units(_AS_CHEMISTS_WRITE.get(unit, unit))
     except Exception:  # Pint lets its tokenizer's errors through, of several types.
         return None

@@ -25,6 +25,8 @@ def model_table(
     """The `[model]` table that the flags stand for. The choice is told on standard error."""
     keys = {"components": components, "parameters": parameters}
     table: dict[str, Any] = {key: list(value) for key, value in keys.items() if value}
+    if model == "mixture" and parameters and len(parameters) == 1:
+        table["parameters"] = parameters[0]  # a trained set, of which there is one
     if model is not None:
         echo(f"model: {model}", err=True)
         return {"file" if model.endswith(".toml") else "type": model, **table}

@@ -100,6 +100,8 @@ def _frame_rows(source: pd.DataFrame | Mapping[str, Any]) -> list[Row]:
     for heading, values in source.items():
         if is_pint(values):
             heading, values = f"{heading} [{values.units:~C}]".replace("**", "^"), values.magnitude
+        if np.ma.is_masked(values):
+            values = np.where(values.mask, None, values.data)
         array = np.atleast_1d(np.asarray(values))
         if array.ndim == 2:
             symbol, gap, phase = str(heading).partition("_phase")

@@ -45,6 +45,7 @@ class Coexistence(Result):
         {"T": "K", "P": "Pa", **under("liquid", STATE), **under("vapor", STATE)},
         usual=("T", "P", "liquid.x", "vapor.x", "liquid.density", "vapor.density"),
         names={"liquid.x": "x", "vapor.x": "y"},
+        stability="liquid.stable",
     )
 
     liquid: State

@@ -1,6 +1,7 @@
 """Critical points: of liquid and vapour at a given composition, and of two liquids at a given P."""
 
 import math
+from dataclasses import replace
 from typing import ClassVar, cast
 
 import jax
@@ -30,9 +31,10 @@ MIXING = {"upper": 1.0, "lower": -1.0}
 KIND = Option("Whether the liquids mix above it (upper) or below it (lower).", tuple(MIXING))
 
 Conditions = tuple[jax.Array, jax.Array]
+_LAYOUT = replace(State.layout, stability="stable")
 
 
-@calculation(((),), State.layout.showing("T", "P", "density"), composition="x")
+@calculation(((),), _LAYOUT.showing("T", "P", "density"), composition="x")
 def critical_point(
     model: Model, *, x: Condition | None = None, w: Condition | None = None
 ) -> State:

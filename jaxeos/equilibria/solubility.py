@@ -49,6 +49,7 @@ class Solubility(Result):
         {"x": "", "mass_fractions": "", "stable": "", **under("liquid", STATE)},
         usual=("x", "stable"),
         unprinted=("stable",),
+        stability="stable",
     )
 
     liquid: State

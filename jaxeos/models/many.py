@@ -43,7 +43,7 @@ class ManyMixtures(Model):
         ]
         first = jax.tree.map(lambda leaf: leaf if isinstance(leaf, str) else leaf[0], fluid)
         super().__init__(first, components)
-        self.fluid, self.molar_mass, self.ideal_gas = jax.tree.map(
+        self._stored, self.molar_mass, self.ideal_gas = jax.tree.map(
             lambda leaf: None if isinstance(leaf, str) else PerRow(as_numbers(leaf)),
             (fluid, as_numbers(molar_mass), ideal_gas),
         )

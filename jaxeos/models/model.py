@@ -32,7 +32,7 @@ class _Slot(NamedTuple):
 class Model(eqx.Module):
     """What every calculation takes first. It is a pytree, so it can be passed through `jax.jit`."""
 
-    fluid: Fluid
+    _stored: Fluid  # of a symmetric matrix, only the upper triangle counts; see `fluid`
     molar_mass: jax.Array  # kg/mol; NaN where the model has none
     ideal_gas: IdealGasHeatCapacity | None  # NaN for a component that has none
     components: tuple[str, ...] = eqx.field(static=True)
@@ -58,13 +58,36 @@ class Model(eqx.Module):
         self.bond_kinds = fluid.network.names
         self._slots = tuple(_slots(fluid, self.components))
         # With the names gone, every mixture of this shape can use the same compiled code.
-        self.fluid = jax.tree.map(
+        self._stored = jax.tree.map(
             lambda leaf: None if isinstance(leaf, str) else as_numbers(leaf),
             fluid,
             is_leaf=_is_list,
         )
         leaves = jax.tree.leaves(fluid, is_leaf=lambda node: node is None or _is_list(node))
         self._labels = tuple(leaf if isinstance(leaf, str) else None for leaf in leaves)
+
+    @property
+    def fluid(self) -> Fluid:
+        """Its numbers, with each pair's parameter read from one place.
+
+        So the gradient of a whole model has all of a parameter's derivative in that place.
+        """
+        if "_mirrored" in self.__dict__:
+            return self.__dict__["_mirrored"]
+        leaves, structure = jax.tree.flatten(self._stored)
+        for leaf in {slot.leaf for slot in self._slots if len(slot.places) == 2}:
+            matrix = as_numbers(leaves[leaf])
+            xp = jnp if is_traced(matrix) else np
+            is_lower = np.tri(len(self.components), k=-1, dtype=bool)
+            leaves[leaf] = xp.where(is_lower, matrix.swapaxes(-1, -2), matrix)
+        fluid = jax.tree.unflatten(structure, leaves)
+        if not is_traced(leaves):
+            self.__dict__["_mirrored"] = fluid
+        return fluid
+
+    def with_fluid(self, fluid: Fluid) -> Self:
+        """The same names, on a fluid of the same shape."""
+        return eqx.tree_at(lambda model: model._stored, self, fluid)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -93,13 +116,13 @@ class Model(eqx.Module):
     @property
     def parameters(self) -> dict[str, Any]:
         """Every parameter by name, in SI units."""
-        leaves = jax.tree.leaves(self.fluid)
+        leaves = jax.tree.leaves(self._stored)
         values = {slot.name: leaves[slot.leaf][..., *slot.places[0]] for slot in self._slots}
         return {name: v if is_traced(v) or self.shape else float(v) for name, v in values.items()}
 
     def replace(self, values: Mapping[str, ArrayLike]) -> Self:
         """A model with other values for these parameters. They may be traced."""
-        leaves, structure = jax.tree.flatten(self.fluid)
+        leaves, structure = jax.tree.flatten(self._stored)
         for name, value in values.items():
             slot, value = self._find(name), _checked(name, value, self.shape[:1])
             chosen: Any = np.zeros(np.shape(leaves[slot.leaf]), bool)
@@ -108,7 +131,7 @@ class Model(eqx.Module):
             value = value[..., *[None] * len(slot.places[0])]
             xp = jnp if is_traced((value, leaves[slot.leaf])) else np
             leaves[slot.leaf] = xp.where(chosen, value, leaves[slot.leaf])
-        return eqx.tree_at(lambda model: model.fluid, self, jax.tree.unflatten(structure, leaves))
+        return self.with_fluid(jax.tree.unflatten(structure, leaves))
 
     @property
     def declaration(self) -> dict[str, Any] | None:
@@ -179,6 +202,8 @@ def _is_list(node: Any) -> bool:
 
 
 def as_numbers(values: Any) -> Any:
+    if isinstance(values, np.ma.MaskedArray):
+        return values.astype(float).filled(np.nan)
     return jnp.asarray(values, float) if is_traced(values) else np.asarray(values, float)
 
 

@@ -3,6 +3,7 @@
 Its own search guesses, and its index keeps one record for a name that several share.
 """
 
+import re
 from collections.abc import Iterator
 from functools import cache, cached_property
 from importlib.util import find_spec
@@ -18,6 +19,11 @@ _REVIEWED = (
 )
 _BULK = ("chemical identifiers pubchem large.tsv",)
 
+# Commercial dipropylene glycol is filed as a hemiacetal. This is the first of its three isomers.
+_CORRECTED = {"25265-71-8": "CC(O)COCC(C)O"}
+# Silanes and their like are filed as radicals: "CC[Si](CC)CC" has lost its hydrogen.
+_HYDRIDE = re.compile(r"(sil|silox|silaz|germ|stann|bor)a(ne|zine)|borolane|borole")
+
 
 class Record(NamedTuple):
     cas: str
@@ -31,6 +37,13 @@ class Record(NamedTuple):
     def skeleton(self) -> str:
         """What stereoisomers share."""
         return self.inchikey.partition("-")[0] or self.cas
+
+    @property
+    def structure(self) -> str:
+        """Its SMILES, without the tables' known slips."""
+        if _HYDRIDE.search(f"{self.name} {self.iupac_name}".lower()):
+            return _with_hydrides(self.smiles)
+        return _CORRECTED.get(self.cas, self.smiles)
 
     def is_called(self, name: str) -> bool:
         """Whether this is a name of its own. Its synonyms are far less reliable."""
@@ -56,6 +69,9 @@ class Table:
     def named(self, name: str) -> list[Record]:
         return [record for alias, record in self.names_ending(name, after="\t") if alias == name]
 
+    def called_but_for_spaces(self, name: str) -> list[Record]:
+        return self._by_own_name.get(name.replace(" ", ""), [])
+
     def names_ending(self, ending: str, after: str) -> Iterator[tuple[str, Record]]:
         """Each name, in lower case, that ends with `after` and `ending`, and its record."""
         wanted, text = f"{after}{ending}\t".encode(errors="replace"), self._lowered
@@ -68,9 +84,20 @@ class Table:
             at = text.find(wanted, end)
 
     @cached_property
+    def _records(self) -> list[Record]:
+        return [_record(line) for line in self._text.split(b"\n") if line.strip()]
+
+    @cached_property
     def _index(self) -> dict[str, Record]:
-        records = [_record(line) for line in self._text.split(b"\n") if line.strip()]
-        return {key: record for record in records[::-1] for key in (record.cas, record.inchikey)}
+        return {key: each for each in self._records[::-1] for key in (each.cas, each.inchikey)}
+
+    @cached_property
+    def _by_own_name(self) -> dict[str, list[Record]]:
+        found: dict[str, list[Record]] = {}
+        for record in self._records:
+            for name in {record.name.lower(), record.iupac_name.lower()}:
+                found.setdefault(name.replace(" ", ""), []).append(record)
+        return found
 
 
 def tables() -> Iterator[Table]:
@@ -86,3 +113,16 @@ def _record(line: bytes) -> Record:
         bytes.decode, line.split(b"\t", 9)[:9]
     )
     return Record(cas, formula, smiles, key, name or iupac_name, iupac_name)
+
+
+def _with_hydrides(smiles: str) -> str:
+    from rdkit import Chem, rdBase
+
+    with rdBase.BlockLogs():
+        if (molecule := Chem.MolFromSmiles(smiles)) is None:
+            return smiles
+    for atom in molecule.GetAtoms():
+        if atom.GetSymbol() in ("B", "Si", "Ge", "Sn"):
+            atom.SetNumExplicitHs(atom.GetTotalNumHs() + atom.GetNumRadicalElectrons())
+            atom.SetNumRadicalElectrons(0)
+    return Chem.MolToSmiles(molecule)

@@ -26,6 +26,15 @@ def has_hydroxyl(smiles: str) -> bool:
     return bool(_HYDROXYL.search(smiles))
 
 
+def associates(smiles: str) -> bool:
+    """Whether a `Molecule`'s structure has a proton on oxygen, nitrogen or fluorine."""
+    if "N" not in smiles.upper():  # as most gases and solvents, which then need no RDKit
+        return has_hydroxyl(smiles) or smiles in ("F", "[2H]O[2H]")
+    from rdkit import Chem
+
+    return Chem.MolFromSmiles(smiles).HasSubstructMatch(Chem.MolFromSmarts("[#7,#8;!H0]"))
+
+
 @cache
 def common_molecules() -> dict[str, Molecule]:
     """The library's fluids and the laboratory's abbreviations, by any identifier in lower case."""

@@ -7,6 +7,7 @@ from difflib import get_close_matches
 from functools import lru_cache
 
 from jaxeos.errors import InputError
+from jaxeos.names import short_names
 from jaxeos.names.database import Record, Table, tables
 from jaxeos.names.molecules import Molecule, common_molecules
 
@@ -23,11 +24,19 @@ _NORMAL_CHAIN = re.compile(
 _MIXTURES = re.compile(
     r"air|benzine?|diesel|gasoline|kerosene|ligroine?|naphtha|natural gas|paraffin|petrol(eum.*)?"
     r"|turpentine|white spirit|mineral (oil|spirits)|(pent|hex|hept|oct)anes|xylenes|cresols"
-    r"|formalin|vinegar|.*\b(mixture|mixed|solution)\b.*"
+    r"|formalin|vinegar|.*\b(mixture|mixed|solution)\b.*|(denatured|rubbing) alcohol"
+    r"|(bio|syn|(flue|fuel|coal|town|water|producer|synthesis|sour|.*petroleum) )gas"
+    r"|lpg|lng|cng|ngl|btex|btx|fame|ses36|(tween|triton|span|brij)\b.*"
 )
-_POLYMERS = re.compile(r"poly.*|.*polymer.*|peg([- ]?\d+)?")
+_POLYMERS = re.compile(
+    r"poly.*|.*polymer.*|m?(peg|peo|ppg)([- ]?\d+)?|(hd|ld|lld)?pe|pp|ps|pet|pla|pcl|pib|pdms|pmma"
+    r"|ptfe|pv(a|ac|c|df|oh|p)|(carbowax|carbomer|macrogol|povidone|nylon|teflon|plexiglas)\b.*"
+)
 _SALTS = re.compile(r"\b(sodium|potassium|lithium|calcium|ammonium|salt|ion)\b|hydrochloride")
 _ELEMENTS = ("boron", "carbon", "silicon", "phosphorus", "sulfur", "sulphur", "selenium", "arsenic")
+_GREEK = str.maketrans(
+    {"α": "alpha", "β": "beta", "γ": "gamma", "δ": "delta", "ε": "epsilon", "ω": "omega"}
+)
 _NEAR = 0.88  # a slip of one letter in a name of seven
 _ADVICE = "give its CAS number, or its structure as in 'smiles:CCO'"
 
@@ -39,6 +48,7 @@ class UnknownNameError(InputError):
 def resolve(name: str) -> Molecule:
     """The molecule of an exact name in any letter case, a CAS number, an InChIKey or "smiles:…".
 
+    An abbreviation or a refrigerant's number must be in our own lists.
     An unknown or ambiguous name, a mixture, a salt and an ion raise `InputError`.
     """
     if not isinstance(name, str) or not name.strip():
@@ -53,28 +63,42 @@ def _resolved(given: str) -> Molecule:
         return _of_structure(given.partition(":")[2].strip(), given)
     if name in common_molecules():
         return common_molecules()[name]
+    if meanings := short_names.meanings(name):
+        if len(meanings) > 1:
+            raise _ambiguous(given, meanings)
+        return _resolved(meanings[0])
+    if isomers := short_names.refrigerants(name):
+        if len(isomers) > 1:
+            raise _ambiguous(given, (f"{given}({form})" for form in "EZ"))
+        return _of_structure(isomers[0].smiles, given, isomers[0])
     is_number = _CAS.fullmatch(name) or _INCHIKEY.fullmatch(name)
     record = _by_number(name, given) if is_number else _by_name(name, given)
     if not record.smiles:
         raise InputError(f"no structure is known for {given!r}; give one, as in 'smiles:CCO'")
-    return _of_structure(record.smiles, given, record)
+    return _of_structure(record.structure, given, record)
 
 
 def _plain(name: str) -> str:
     """In lower case, with the dashes and spaces of a typeset name as a keyboard gives them."""
-    text = unicodedata.normalize("NFKC", name).lower()
-    return " ".join(re.sub("[\u2010-\u2015\u2212]", "-", text).split())
+    text = unicodedata.normalize("NFKC", name).lower().replace("′", "'").replace("’", "'")
+    text = re.sub("[\u2010-\u2015\u2212]", "-", text.translate(_GREEK))
+    return " ".join(text.split())
 
 
 def _of_structure(smiles: str, given: str, record: Record | None = None) -> Molecule:
     from rdkit import Chem, rdBase
+
+    from jaxeos.names.tautomers import usual_tautomer
 
     with rdBase.BlockLogs():
         # RDKit would take what follows a space for a title.
         structure = Chem.MolFromSmiles(smiles) if len(smiles.split()) == 1 else None
         if structure is None:
             raise InputError(f"{given!r}: {smiles!r} is not a valid SMILES")
-        smiles, inchikey = Chem.MolToSmiles(structure), Chem.MolToInchiKey(structure)
+        smiles, inchikey = (
+            Chem.MolToSmiles(usual_tautomer(structure)),
+            Chem.MolToInchiKey(structure),
+        )
     if "*" in smiles:
         raise InputError(f"{given!r} has open ends; a repeat unit goes in je.Polymer")
     if "." in smiles:
@@ -105,10 +129,12 @@ def _by_number(number: str, given: str) -> Record:
 
 
 def _by_name(name: str, given: str) -> Record:
-    if _MIXTURES.fullmatch(name):
+    if _MIXTURES.fullmatch(name) or short_names.is_refrigerant_blend(name):
         raise InputError(f"{given!r} is a mixture; name its components")
+    doubted: list[Record] = []
     for table in tables():
-        records = table.named(name)
+        records, coded = _named(name, table)
+        doubted += coded
         own = [record for record in records if record.is_called(name)]
         if not own:
             _refuse_loose_name(name, given, records, table)
@@ -117,11 +143,27 @@ def _by_name(name: str, given: str) -> Record:
                 raise _ambiguous(given, (f"{record.name} ({record.cas})" for record in records))
             # Of stereoisomers that share a name, it is the one with no stated configuration.
             return min(records, key=lambda record: "-UHFFFAOYSA-" not in record.inchikey)
+    if doubted:
+        raise InputError(
+            f"{given!r} is an abbreviation or a code that jaxeos does not know. PubChem has it for "
+            f"{doubted[0].iupac_name:.80} ({doubted[0].cas}), but is often wrong in these; "
+            f"write the name out, or {_ADVICE}"
+        )
     names = {molecule.name.lower(): molecule.name for molecule in common_molecules().values()}
     near = [
         f"did you mean {names[n]!r}? If not, " for n in get_close_matches(name, names, 1, _NEAR)
     ]
     raise UnknownNameError(f"unknown molecule {given!r}; {''.join(near)}{_ADVICE}")
+
+
+def _named(name: str, table: Table) -> tuple[list[Record], list[Record]]:
+    """The records that have this name, and those that have it only as a code."""
+    records = table.named(name)
+    if not any(record.is_called(name) for record in records):
+        # "MethylAcetate" is the ester, although PubChem has it for the anion of propionic acid.
+        records = table.called_but_for_spaces(name) or records
+    coded = [record for record in records if short_names.is_code(name, record)]
+    return [record for record in records if record not in coded], coded
 
 
 def _refuse_loose_name(name: str, given: str, records: list[Record], table: Table) -> None:

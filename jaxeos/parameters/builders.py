@@ -58,7 +58,8 @@ def cpa(
 ) -> Model:
     """Cubic plus association (Kontogeorgis et al. 1999), on the `"srk"` or the `"pr"` equation.
 
-    `parameters` and `k_ij` are as for `pcsaft`. The library's constants are for SRK alone.
+    `parameters` and `k_ij` are as for `pcsaft`. The library's constants are for SRK alone. With
+    them, any fluid that does not associate is as in `srk`.
     """
     cubic = closest_spelling(str(cubic), _CUBICS)
     if cubic not in _CUBICS:

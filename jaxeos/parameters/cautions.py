@@ -1,10 +1,7 @@
 """Warnings about a model that is being built: what it is known to get wrong, and what to do."""
 
-import inspect
-import warnings
 from collections.abc import Iterator, Mapping
 from itertools import combinations
-from pathlib import Path
 from typing import Any
 
 from jaxeos.names.molecules import common_molecules, has_hydroxyl
@@ -20,14 +17,6 @@ _WITH_WATER = {
 }
 # Gross and Sadowski's water.
 _OF_WATER = "at 25 °C has 922 kg/m³ and a cp of 55 J/(mol K), in place of 997 and 75"
-
-
-def warn(message: str, category: type[Warning]) -> None:
-    """Warn at the line of the caller's own program, however deep in the package this is."""
-    package, frame, level = str(Path(__file__).parents[1]), inspect.currentframe(), 1
-    while frame and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
 
 
 def is_poor_without_k_ij(first: Any, second: Any) -> bool:

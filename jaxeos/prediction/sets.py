@@ -1,12 +1,13 @@
 """A trained set: the network's weights, and what was fitted to single molecules and pairs.
 
 A set is one NumPy archive that holds no pickle. Once released it never changes; a better one gets a
-new name.
+new name. What was found to be plainly wrong in one is corrected by a file of errata beside it.
 """
 
 import json
+import tomllib
 import zipfile
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,6 +20,9 @@ DEFAULT_SET = "thermoml2026"
 FOLDER = Path(__file__).with_name("weights")
 
 _FORMAT = 1
+
+# The `pressure_evidence` of a molecule of which only another stereoisomer was measured.
+ONLY_AN_ISOMER = -1
 
 
 class Species(NamedTuple):
@@ -58,8 +62,8 @@ class TrainedSet:
     def places(self) -> dict[str, int]:
         """By identity; and by an InChIKey's first block, for the best measured stereoisomer."""
         listed = list(enumerate(self.identities))
-        by_block = {identity[:14]: place for place, identity in reversed(listed)}
-        return by_block | {identity: place for place, identity in listed}
+        by_block = {identity[:14]: place for place, identity in reversed(listed) if identity}
+        return by_block | {identity: place for place, identity in listed if identity}
 
     @cached_property
     def members(self) -> list[dict[str, np.ndarray]]:
@@ -107,7 +111,25 @@ def read_set(source: str | Path | None = None) -> TrainedSet:
 def _shipped(name: str) -> TrainedSet:
     if name not in (names := sorted(path.stem for path in FOLDER.glob("*.npz"))):
         raise InputError(unknown("trained set", name, names))
-    return _read(FOLDER / f"{name}.npz", 0)
+    trained, errata = _read(FOLDER / f"{name}.npz", 0), FOLDER / f"{name}.errata.toml"
+    return _corrected(trained, **tomllib.loads(errata.read_text())) if errata.exists() else trained
+
+
+def _corrected(
+    trained: TrainedSet,
+    misread: list[str],
+    heat_capacities: dict[str, list[float]],
+    doubts: dict[str, str],
+) -> TrainedSet:
+    """A molecule that was `misread` as another tautomer becomes unknown, and so is predicted."""
+    cp = trained.known.heat_capacity.copy()
+    cp[[trained.places[identity] for identity in heat_capacities]] = list(heat_capacities.values())
+    return replace(
+        trained,
+        identities=["" if identity in misread else identity for identity in trained.identities],
+        known=trained.known._replace(heat_capacity=cp),
+        doubts=trained.doubts | doubts,
+    )
 
 
 @lru_cache(maxsize=4)

@@ -11,7 +11,7 @@ from jaxeos.errors import InputError
 from jaxeos.names import Molecule, resolve
 from jaxeos.prediction import network
 from jaxeos.prediction.constants import OF_LATTICE
-from jaxeos.prediction.sets import Species, TrainedSet
+from jaxeos.prediction.sets import ONLY_AN_ISOMER, Species, TrainedSet
 from jaxeos.units import quantity
 
 # An estimated heat capacity is fitted to measured ones over this range, in K.
@@ -21,6 +21,7 @@ CP_RANGE = (200.0, 1000.0)
 _LARGEST = 480.0
 # A kind of atom counts as learnt if this many molecules with mixture data have it.
 _FEWEST_EXAMPLES = 3
+_ONLY_AN_ISOMER = "only another of its stereoisomers was measured, and these may differ much"
 
 
 @dataclass(frozen=True)
@@ -123,10 +124,13 @@ def _of_structure(smiles: str, trained: TrainedSet) -> tuple[Species, str | None
 
     counts = structure.describe(structure.parse(smiles))
     identity = structure.identity(smiles)
-    place = trained.places.get(identity, trained.places.get(identity[:14]))
-    if place is None:
-        return predicted([counts], trained).take(0), why_doubtful(counts, trained.support)
-    # A stereoisomer or an isotopologue of a known molecule: only the mass may differ.
+    known = (trained.places.get(each) for each in structure.equivalents(smiles))
+    if (place := next((place for place in known if place is not None), None)) is None:
+        species, doubt = predicted([counts], trained).take(0), why_doubtful(counts, trained.support)
+        if identity[:14] in trained.places:
+            return species._replace(pressure_evidence=ONLY_AN_ISOMER), _ONLY_AN_ISOMER
+        return species, doubt
+    # The mirror image or an isotopologue of a known molecule: only the mass may differ.
     species = trained.known.take(place)
     heavier = counts["mass"] / 1000 / species.constants[OF_LATTICE.index("molar_mass")]
     constants = species.constants.astype(float)

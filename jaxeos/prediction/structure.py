@@ -16,6 +16,7 @@ from rdkit.Chem import Descriptors, rdMolDescriptors
 from rdkit.Chem.MolStandardize import rdMolStandardize
 
 from jaxeos.errors import InputError
+from jaxeos.names.tautomers import usual_tautomer
 from jaxeos.prediction.sites import count_sites
 
 Counts = dict[str, float]
@@ -60,11 +61,7 @@ def parse(smiles: str) -> Chem.Mol:
                 f"{smiles} holds {', '.join(sorted(strangers))}; "
                 f"the trained model knows only {', '.join(_VOLUMES)}"
             )
-        molecule = _normalizer().normalize(molecule)
-        # Structures that came from an InChI have imidic acids for amides, and other odd tautomers.
-        if molecule.HasSubstructMatch(_odd_tautomer()):
-            molecule = _tautomers().Canonicalize(molecule)
-    return molecule
+        return usual_tautomer(_normalizer().normalize(molecule))
 
 
 def identity(smiles: str) -> str:
@@ -75,6 +72,19 @@ def identity(smiles: str) -> str:
         if len(centres) == 1:
             centres[0].SetChiralTag(Chem.ChiralType.CHI_UNSPECIFIED)
         return Chem.MolToInchiKey(molecule)
+
+
+def equivalents(smiles: str) -> list[str]:
+    """The identities of all that have this molecule's constants, but for its mass; its own first.
+
+    These are its mirror image and its isotopologues. A diastereomer or a cis form is none.
+    """
+    molecule = Chem.MolFromSmiles(smiles)
+    for atom in molecule.GetAtoms():
+        atom.SetIsotope(0)
+    plain = Chem.MolToSmiles(molecule)
+    mirrored = plain.replace("@@", "!").replace("@", "@@").replace("!", "@")
+    return [identity(each) for each in (smiles, plain, mirrored)]
 
 
 def describe(molecule: Chem.Mol) -> Counts:
@@ -189,15 +199,3 @@ def _totals(molecule: Chem.Mol) -> Counts:
 @cache
 def _normalizer() -> rdMolStandardize.Normalizer:
     return rdMolStandardize.Normalizer()
-
-
-@cache
-def _odd_tautomer() -> Chem.Mol:
-    return Chem.MolFromSmarts("[$([OX2H,SX2H][#6]=,:[#7X2]),$([NX2]=c)]")
-
-
-@cache
-def _tautomers() -> rdMolStandardize.TautomerEnumerator:
-    enumerator = rdMolStandardize.TautomerEnumerator()
-    enumerator.SetMaxTautomers(100)  # a peptide has thousands, which take seconds
-    return enumerator

@@ -21,6 +21,9 @@ DEGREES_OF_FREEDOM = 3
 
 # Near the boiling point, ln P falls by about this much for each segment when ln ε* rises by one.
 _PRESSURE_BY_ENERGY = 1.25
+# The scale of ln P's error at `ONLY_AN_ISOMER`. The network cannot tell cis from trans, whose
+# vapour pressures may differ by a factor of three.
+_BETWEEN_ISOMERS = 0.5
 # Past so many constants of one kind, they are moved together, with orthogonal patterns of signs.
 _MOST_MOVES = 8
 
@@ -59,7 +62,9 @@ def doubts_of(
     ln_doubt += xp.where(is_fitted, calibration["fitted"], calibration["novelty"] * novelty)
     of_pairs = xp.exp(ln_doubt) * (distances > 0)
     return Doubts(
-        xp.asarray(calibration["ln_pressure"])[species.pressure_evidence],
+        xp.append(xp.asarray(calibration["ln_pressure"]), _BETWEEN_ISOMERS)[
+            species.pressure_evidence
+        ],
         xp.asarray(calibration["ln_volume"])[species.density_evidence],
         calibration["xi"] * of_pairs,
         calibration["xi_slope"] * of_pairs,
@@ -147,11 +152,12 @@ def _moved(model: Model, name: str, shares: np.ndarray) -> Model:
         }
     else:
         values = {name: getattr(lattice, name) + change}
-    return eqx.tree_at(
-        lambda model: [getattr(model.fluid.reference, field) for field in values],
-        model,
+    moved = eqx.tree_at(
+        lambda fluid: [getattr(fluid.reference, field) for field in values],
+        model.fluid,
         [PerRow(value) if model.shape else value for value in values.values()],
     )
+    return model.with_fluid(moved)
 
 
 def _range(central: Any, *moved: Any) -> Interval:

@@ -121,6 +121,8 @@ def _numbers(value: Any, unit: str) -> Any:
         value = value.values.quantity
     if is_pint(value):
         value = magnitude(value, unit)
+    if isinstance(value, np.ma.MaskedArray):  # a masked point has no answer
+        return np.where(np.ma.getmaskarray(value), np.nan, _numbers(value.data, unit))
     if isinstance(value, jax.core.Tracer):
         return jnp.asarray(value, float)
     # The units of any other library would be dropped in silence.

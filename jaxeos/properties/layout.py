@@ -36,6 +36,8 @@ class Layout:
     slot: str = ""
     # The usual attributes that printing leaves out, since they would have to be compiled.
     unprinted: tuple[str, ...] = ()
+    # The attribute that tells whether a point that is ok is also stable. Printing heeds it.
+    stability: str = ""
 
     def showing(self, *usual: str) -> "Layout":
         return replace(self, usual=usual)

@@ -128,14 +128,25 @@ class _Table:
         rows = np.r_[:half, count - half : count] if is_cut else slice(None)
         slots = np.max(np.asarray(getattr(self.result, "n_phases", math.inf)), initial=1)
         cells = []
-        for column in self.columns(rows, skip=self.layout.unprinted):
+        columns = list(self.columns(rows, skip=self.layout.unprinted))
+        unstable = self._unstable()
+        if unstable.any():
+            columns.insert(-1, Column("stable", "", np.where(unstable[rows], "no", "yes")))
+        for column in columns:
             if column.slot <= slots:
                 texts = [text_of(value) for value in column.values.tolist()]
                 texts[half:half] = ["…"] * is_cut
                 unit = f"[{column.unit}]" if column.unit else ""
                 heading = [column.name, unit] if count > 1 else [f"{column.name} {unit}".strip()]
                 cells.append([*heading, *texts])
-        return self._title(), cells
+        return self._title() + f"; {not_stable(unstable)}" * bool(unstable.any()), cells
+
+    def _unstable(self) -> np.ndarray:
+        """Which points are ok, but would split."""
+        ok = (self.code == Outcome.OK).ravel()
+        if not (self.layout.stability and ok.any() and len(self.model.components) > 1):
+            return np.zeros_like(ok)
+        return ok & ~np.asarray(look_up(self.result, self.layout.stability)).ravel()
 
     def _title(self) -> str:
         title = self.name
@@ -146,6 +157,11 @@ class _Table:
             return f"{title}: {shape} points, {np.sum(self.code == Outcome.OK):,} ok"
         outcome = Outcome(int(self.code))
         return title if outcome == Outcome.OK else f"{title}: {outcome.message}"
+
+
+def not_stable(unstable: np.ndarray) -> str:
+    which = "" if unstable.size == 1 else f"at {unstable.sum():,}, "
+    return f"{which}not stable: another phase would form, as `flash` shows"
 
 
 def text_of(cell: Any) -> str:

@@ -13,7 +13,8 @@ from jaxeos.models.constants import R
 from jaxeos.models.model import Model
 from jaxeos.numerics.points import is_traced
 from jaxeos.properties.conditions import Condition, in_si
-from jaxeos.properties.measured import Measured, measured
+from jaxeos.properties.fusion_lookup import look_up
+from jaxeos.properties.measured import Measured
 from jaxeos.units import is_pint, magnitude, quantity
 
 ATMOSPHERE = 101325.0  # Pa, at which melting points are measured
@@ -76,7 +77,7 @@ class Solid(eqx.Module):
         given = melting_T, fusion_enthalpy, fusion_cp, fusion_volume
         values = dict(zip(_UNITS, given, strict=True))
         found = _look_up(name, [key for key in list(values)[:2] if values[key] is None])
-        values |= {key: value for key, (value, _) in found.items()}
+        values |= {key: known.value for key, known in found.items()}
         self.name = name
         self.melting_T, self.fusion_enthalpy, self.fusion_cp, self.fusion_volume = (
             _checked(key, value) for key, value in values.items()
@@ -152,8 +153,8 @@ def _look_up(name: str, keys: list[Any]) -> dict[str, Measured]:
     from jaxeos.names import resolve
 
     with blaming(f"give the {' and '.join(keys)} of {name!r}, which cannot be looked up"):
-        cas = resolve(name).cas
-    found = {key: known for key in keys if (known := measured(key, cas))}
+        molecule = resolve(name)
+    found = look_up(name, molecule, keys)
     if lacking := [key for key in keys if key not in found]:
         wanted = " and ".join(f"{key} ({_UNITS[key]})" for key in lacking)
         raise InputError(f"no measurement is known for {name!r}: give its {wanted}")

@@ -1,63 +1,31 @@
 """The candidates of a screening: who they are, and which of them are liquids."""
 
-import csv
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from jaxeos import prediction
-from jaxeos.data.text import decode, read_bytes
 from jaxeos.equilibria.bubble_dew import saturation
 from jaxeos.equilibria.critical import critical_point
 from jaxeos.errors import InputError, ModelWarning, blaming
 from jaxeos.models.model import Model
 from jaxeos.names import resolve
-from jaxeos.properties.measured import Constant, measured
+from jaxeos.properties.measured import Constant, Measured, measured
 from jaxeos.properties.solids import ATMOSPHERE
+from jaxeos.screening.solvent_lists import solvents
 
 ROOM_T = 298.15  # K
 MAY_REACT = "may react, as an acid does with an amine"
 
-_HEADINGS = ("solvent", "solvents", "name")
+_MOST_REFUSALS = 20  # of names, in one error
 # A measured boiling point serves at a pressure this near to 1 atm: 1 bar moves it by 0.4 K.
 _NEARLY_ATMOSPHERIC = 0.02
 _ACID = "[$([CX3](=O)[OX2H]),$([SX4](=O)(=O)[OX2H])]"
 _AMINE = "[NX3;!$(N[!#6]);!$(N[#6]=,#,:*)]"
-
-
-def solvents() -> list[str]:
-    """The names of the built-in solvents."""
-    return read_solvents(Path(__file__).with_name("solvents.txt"))
-
-
-def read_solvents(path: Path) -> list[str]:
-    """A name on each line, or a CSV table with a column `solvent`, such as a saved ranking."""
-    text = decode(read_bytes(path), str(path))
-    lines = [line for line in map(str.strip, text.splitlines()) if line and line[0] not in "#`"]
-    column = _column(lines)
-    # With no heading, a comma is part of a name, as in 1,4-dioxane.
-    names = [line.strip('"') for line in lines] if column is None else column
-    if not any(names):
-        raise InputError(f"{path}: it names no solvent")
-    return [name for name in names if name]
-
-
-def _column(lines: list[str]) -> list[str] | None:
-    """The cells under the heading of the solvents, if there is one."""
-    for start, line in enumerate(lines):
-        for delimiter in "\t;,":
-            headings = [
-                cell.strip().lower() for cell in next(csv.reader([line], delimiter=delimiter))
-            ]
-            for place in (headings.index(each) for each in _HEADINGS if each in headings):
-                rows = csv.reader(lines[start + 1 :], delimiter=delimiter)
-                return [row[place].strip() for row in rows if len(row) > place]
-    return None
 
 
 def mixtures(rows: Iterable[Sequence[str]]) -> Model:
@@ -98,6 +66,7 @@ def candidates(
             MAY_REACT: any(may_react(name, other) for other in present),
             "melting point unknown": np.isnan(melting[k]),
             "boiling point predicted": predicted[k],
+            "tables disagree on its melting or boiling point": _is_disputed(name),
         }
         reasons.append(next((reason for reason, holds in against.items() if holds), ""))
         notes.append("; ".join(note for note, holds in beside.items() if holds))
@@ -125,9 +94,12 @@ def require_liquid(name: str, T: float, P: float) -> None:
 
 
 def doubts_about(names: Sequence[str]) -> list[str]:
-    """A sentence for each of a problem's own molecules that is far from the training data."""
+    """What a problem's own molecules were taken for, and which are far from the training data."""
+    taken = [f"{name} as {resolve(name).smiles}" for name in names if "smiles:" not in name.lower()]
     doubts = zip(names, prediction.doubts(list(names)), strict=True)
-    return [f"Every row is doubtful, for {name}: {doubt}." for name, doubt in doubts if doubt]
+    return [f"Taken: {'; '.join(taken)}."] * bool(taken) + [
+        f"Every row is doubtful, for {name}: {doubt}." for name, doubt in doubts if doubt
+    ]
 
 
 def _boiling_points(names: Sequence[str], P: float) -> tuple[np.ndarray, np.ndarray]:
@@ -148,19 +120,38 @@ def _distinct(given: Iterable[str] | None) -> list[str]:
     """The first name of each molecule."""
     names = solvents() if given is None else [given] if isinstance(given, str) else given
     first: dict[str, str] = {}
+    refusals = []
     with blaming("solvents"):
         if not isinstance(names, Iterable):
             raise InputError(f"expected a list of names, not {given!r:.60}")
         for name in names:
-            first.setdefault(resolve(name).inchikey, str(name).strip())
+            try:
+                first.setdefault(resolve(name).inchikey, str(name).strip())
+            except InputError as error:
+                refusals.append(str(error))
+        if refusals:
+            more = len(refusals) - _MOST_REFUSALS
+            raise InputError(
+                ". ".join(refusals[:_MOST_REFUSALS]) + f". And {more} more" * (more > 0)
+            )
         if not first:
             raise InputError("the list is empty")
     return list(first.values())
 
 
 def _measured(constant: Constant, names: Sequence[str]) -> np.ndarray:
-    found = (measured(constant, resolve(name).cas) for name in names)
+    found = (_look_up(constant, name) for name in names)
     return np.array([each.value if each else np.nan for each in found])
+
+
+def _is_disputed(name: str) -> bool:
+    found = _look_up("melting_T", name), _look_up("boiling_T", name)
+    return any(each and each.contradiction for each in found)
+
+
+def _look_up(constant: Constant, name: str) -> Measured | None:
+    molecule = resolve(name)
+    return measured(constant, molecule.cas, molecule.inchikey)
 
 
 def may_react(one: str, other: str) -> bool:

@@ -14,6 +14,7 @@ import pandas as pd
 from jaxeos import prediction
 from jaxeos.data.dataset import csv_text
 from jaxeos.models.model import Model
+from jaxeos.names import resolve
 from jaxeos.screening.candidates import MAY_REACT, mixtures
 
 if TYPE_CHECKING:
@@ -118,7 +119,7 @@ def ranked(table: pd.DataFrame, score: Any, behind: Any = False) -> pd.DataFrame
 def with_intervals(
     table: pd.DataFrame, quantity: Quantity, present: Sequence[str], measure: Measure
 ) -> pd.DataFrame:
-    """The table with its `rank` first, and `low` and `high` after the quantity."""
+    """The table with its `rank` first, `low` and `high` after the quantity, and structures last."""
     ends = np.full((2, len(table)), np.nan)
     paired = table.get("second_solvent", pd.Series("", table.index)) != ""
     for chosen, columns in ((~paired, ["solvent"]), (paired, ["solvent", "second_solvent"])):
@@ -131,7 +132,11 @@ def with_intervals(
     table.insert(after, "low", ends[0])
     table.insert(after + 1, "high", ends[1])
     table.insert(0, "rank", np.arange(1, len(table) + 1))
-    last = ["boiling_K", "second_boiling_K", "note"]
+    for names, column in (("solvent", "smiles"), ("second_solvent", "second_smiles")):
+        if names in table:
+            structures = {name: resolve(name).smiles for name in table[names].unique() if name}
+            table[column] = table[names].map(structures | {"": ""})
+    last = ["boiling_K", "second_boiling_K", "note", "smiles", "second_smiles"]
     return table[[c for c in table if c not in last] + [c for c in last if c in table]]
 
 

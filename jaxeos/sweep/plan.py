@@ -11,7 +11,7 @@ import jax
 import numpy as np
 import pyarrow as pa
 
-from jaxeos.errors import InputError, blaming, closest_spelling, unknown
+from jaxeos.errors import InputError, ModelWarning, blaming, closest_spelling, unknown, warn
 from jaxeos.models.model import Model
 from jaxeos.parameters import load_model, model_from_table
 from jaxeos.parameters.varied import about_to_set
@@ -68,22 +68,35 @@ class Plan:
         }
 
     def as_begun(self, out: Path) -> "Plan":
-        """This plan with the predicted models that the folder `out` holds, if it is this sweep's.
+        """This plan with the constants that the folder `out` holds, if it is this sweep's.
 
         So a sweep ends with the constants that it began with, whatever has been updated since.
         """
         if not (out / MANIFEST).is_file():
             return self
-        stored = Folder.open(out).sweep
-        declared = as_json([self.config.model, self.config.mixtures])
-        if [stored.get("model"), stored.get("mixtures")] != declared:
+        stored, now = Folder.open(out).sweep, as_json(self.describe())
+        looked_up = "parameters", "models", "constants"
+        if any(stored.get(key) != now[key] for key in now.keys() - looked_up):
             return self
-        kept = {
-            label: load_model(table | {"values": stored["parameters"][label]})
-            for label, table in stored.get("models", {}).items()
-            if label in self.models
-        }
-        return replace(self, models=self.models | kept)
+        models = {}
+        for label, model in self.models.items():
+            values = stored["parameters"][label]
+            if table := stored.get("models", {}).get(label):
+                models[label] = load_model(table | {"values": values})
+            else:
+                models[label] = (
+                    model.replace(values) if values.keys() == model.parameters.keys() else model
+                )
+        options = dict(self.request.options)
+        for key, leaves in stored.get("constants", {}).items():
+            options[key] = jax.tree.unflatten(jax.tree.structure(options[key]), leaves)
+        if any(stored.get(key) != now.get(key) for key in ("parameters", "constants")):
+            warn(
+                f"{out} was begun with other constants than jaxeos now has, and goes on with "
+                "those; to begin again with the new ones, overwrite it",
+                ModelWarning,
+            )
+        return replace(self, models=models, request=replace(self.request, options=options))
 
     def compute(self, rows: range) -> pa.Table:
         """A run of rows: the mixture, the given variables, the results and the status."""

@@ -1,5 +1,6 @@
 import re
 import warnings
+from dataclasses import replace
 from inspect import Parameter, Signature
 from pathlib import Path
 from typing import Annotated, Any
@@ -115,15 +116,38 @@ def command(
     if plan.size > MAX_POINTS:
         raise InputError(f"{plan.size:,} points are past {MAX_POINTS:,}; use `jaxeos sweep`")
     with notices(Console(stderr=True, highlight=False)):
-        table = plan.compute(range(plan.size))
+        table, warning = _with_stability(plan, keep_columns=csv)
     if csv:
         echo(without_formulas(table).to_pandas().to_csv(index=False), nl=False)
+        if warning:
+            echo(f"warning: {warning}", err=True)
         return
     echo(f"{plan.request.name} of {next(iter(plan.models))} ({model or chosen['type']})")
     columns = [[name, *map(text_of, cells)] for name, cells in table.to_pydict().items()]
     echo("\n".join(aligned(columns)))
     for status in sorted(set(table["status"].to_pylist()) - {"ok"}):
         echo(f"{status}: {explain(status)}")
+    if warning:
+        echo(warning)
+
+
+def _with_stability(plan: Any, keep_columns: bool) -> tuple[Any, str]:
+    """The plan's table and, if a point that is ok would split, a column and a sentence for that."""
+    import numpy as np
+
+    from jaxeos.properties.results import not_stable
+
+    request, rows = plan.request, range(plan.size)
+    path = request.calculation.layout.stability
+    if not path or len(next(iter(plan.models.values())).components) == 1:
+        return plan.compute(rows), ""
+    attributes = tuple(dict.fromkeys([*request.attributes, path]))
+    table = replace(plan, request=replace(request, attributes=attributes)).compute(rows)
+    column = path.replace(".", "_")
+    unstable = (np.array(table["status"].to_pylist()) == "ok") & ~table[column].to_numpy()
+    if path not in request.attributes and (keep_columns or not unstable.any()):
+        table = table.drop_columns(column)
+    return table, not_stable(unstable) * bool(unstable.any())
 
 
 def _values(text: str) -> Any:

@@ -29,7 +29,7 @@ def command(
         list[str] | None, Option(help="A solvent to try, in place of the built-in list.")
     ] = None,
     solvents: Annotated[
-        Path | None, Option(help="A file of such solvents, with a name on each line.")
+        Path | None, Option(help="A list, table or workbook of names, CAS numbers or SMILES.")
     ] = None,
     pairs: Annotated[bool, Option("--pairs", help="Try every two solvents too.")] = False,
     melting_T: Annotated[str | None, Option("--melting-T", help="The solid's.")] = None,
@@ -79,7 +79,7 @@ def command(
     from jaxeos.cli.sweeping import notices
     from jaxeos.plots.style import check_names
     from jaxeos.properties.solids import Solid
-    from jaxeos.screening.candidates import read_solvents
+    from jaxeos.screening.solvent_lists import read_solvents
 
     function = getattr(screening, question)
     options = _given(

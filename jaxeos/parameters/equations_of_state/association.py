@@ -5,9 +5,8 @@ from functools import partial
 from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
-from jaxeos.errors import InputError, ModelWarning, unknown
+from jaxeos.errors import InputError, ModelWarning, unknown, warn
 from jaxeos.models.bonds.kinds import Bond, CrossBond, MayerBond
-from jaxeos.parameters.cautions import warn
 from jaxeos.parameters.equations_of_state.networks import NetworkBuilder, Unit
 from jaxeos.parameters.sets.fluid_tables import AssociationSite, CrossAssociation
 

@@ -9,9 +9,9 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from jaxeos.errors import InputError, ModelWarning
+from jaxeos.errors import InputError, ModelWarning, warn
 from jaxeos.models.ideal_gas import IdealGasHeatCapacity
-from jaxeos.models.model import Model
+from jaxeos.models.model import Model, as_numbers
 from jaxeos.models.reference.contract import ReferenceFluid
 from jaxeos.models.reference.simple import ConstantContact
 from jaxeos.numerics.points import is_traced
@@ -19,7 +19,6 @@ from jaxeos.parameters.cautions import (
     fault_of_gross2002,
     faults_of_jaxeos2026,
     is_poor_without_k_ij,
-    warn,
 )
 from jaxeos.parameters.equations_of_state.association import add_association
 from jaxeos.parameters.equations_of_state.networks import (
@@ -225,7 +224,7 @@ def _distinct(names: Sequence[str]) -> list[str]:
 def _pair_matrix(name: str, values: Any, count: int, neutral: float) -> Any:
     xp = jnp if is_traced(values) else np
     try:
-        matrix = xp.asarray(values, float)
+        matrix = as_numbers(values)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a number or a matrix, not {values!r:.60}") from None
     if matrix.shape == () and (count == 2 or (xp is np and matrix == neutral)):

@@ -14,7 +14,7 @@ from jaxeos.models.reference.pcsaft import PcSaft
 from jaxeos.models.reference.polar import PolarPcSaft
 from jaxeos.models.reference.simple import IdealGas
 from jaxeos.parameters.sets import fluid_tables as tables
-from jaxeos.parameters.sets.reserves import Reserve, from_esper, from_handbooks
+from jaxeos.parameters.sets.reserves import Reserve, from_esper, from_handbooks, without_bonds
 
 
 class Theory(NamedTuple):
@@ -69,9 +69,8 @@ def _hard_spheres(fluids: dict[str, tables.SphereEntry], _: Any) -> ReferenceFlu
 def _plain_cubic(kind: type[Cubic]) -> Theory:
     """Its sets hold critical constants, which serve either equation."""
     reference, types = partial(_cubic, kind), ("cubic", "peng_robinson", "srk")
-    return Theory(
-        tables.CubicEntry, tables.AssociatingPair, "k_ij", (), reference, from_handbooks, types
-    )
+    reserve = partial(from_handbooks, kind)
+    return Theory(tables.CubicEntry, tables.AssociatingPair, "k_ij", (), reference, reserve, types)
 
 
 THEORIES = {
@@ -90,6 +89,7 @@ THEORIES = {
         "k_ij",
         ("cpa_common",),
         partial(_cubic, SoaveRedlichKwong),
+        without_bonds,
     ),
     "cpa_pr": Theory(
         tables.CubicEntry, tables.AssociatingPair, "k_ij", (), partial(_cubic, PengRobinson)

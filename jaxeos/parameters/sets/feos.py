@@ -15,7 +15,7 @@ from jaxeos.parameters.sets.fluid_tables import (
     CrossAssociation,
     HeatCapacity,
 )
-from jaxeos.parameters.sets.handbook import fitted_heat_capacity
+from jaxeos.parameters.sets.heat_capacities import fitted_heat_capacity
 from jaxeos.schema import Schema, read_text, validate
 
 _DEBYE = 1e-21 / 299792458  # C m

@@ -5,9 +5,8 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
-from jaxeos.errors import InputWarning
+from jaxeos.errors import InputWarning, warn
 from jaxeos.models.constants import R
-from jaxeos.parameters.cautions import warn
 from jaxeos.schema import Quantity, Schema
 from jaxeos.units import quantity
 

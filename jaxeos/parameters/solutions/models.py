@@ -9,13 +9,12 @@ from typing import Annotated, Any, ClassVar, Generic, Literal, TypeVar
 import numpy as np
 from pydantic import Field, create_model
 
-from jaxeos.errors import InputError, ModelWarning, unknown
+from jaxeos.errors import InputError, ModelWarning, unknown, warn
 from jaxeos.models.model import Model
 from jaxeos.models.solution.associated import AssociatedSolution
 from jaxeos.models.solution.clusters import Reading
 from jaxeos.models.solution.contract import Antoine, Solution
 from jaxeos.models.solution.local_composition import Nrtl, Wilson
-from jaxeos.parameters.cautions import warn
 from jaxeos.parameters.sets.catalogue import Catalogue
 from jaxeos.parameters.sets.reading import read_sets
 from jaxeos.parameters.solutions import tables
