@@ -23,7 +23,7 @@ def no_calculation_falls_off_the_tuned_path(request, caplog):
     yield
     if "falls_back" not in request.node.name:
         said = [r.message for r in caplog.get_records("call") if r.levelno >= logging.WARNING]
-        assert not [message for message in said if "several times slower" in message]
+        assert not [message for message in said if "plain JAX" in message]
 
 
 @pytest.fixture(autouse=True)

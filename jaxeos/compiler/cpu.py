@@ -36,6 +36,7 @@ class Processor(NamedTuple):
     triple: str
     name: str
     features: str
+    has_jit_link: bool = True
 
     @property
     def lanes(self) -> int:
@@ -46,7 +47,7 @@ class Processor(NamedTuple):
 @cache
 def host() -> Processor:
     features = llvm.get_host_cpu_features().flatten()
-    return Processor(llvm.get_process_triple(), llvm.get_host_cpu_name(), features)
+    return Processor(llvm.get_process_triple(), llvm.get_host_cpu_name(), features, bool(_linker()))
 
 
 class Code(NamedTuple):
@@ -138,30 +139,48 @@ def assemble(modules: Sequence[str], processor: Processor) -> list[bytes]:
 def _machine(processor: Processor, optimize: bool) -> Any:
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
-    return llvm.Target.from_triple(processor.triple).create_target_machine(
-        processor.name, processor.features, opt=int(optimize), reloc="pic", codemodel="small"
-    )
+    # The older linker may put code and its constants more than 2 GB apart.
+    model = ("pic", "small") if processor.has_jit_link else ("static", "jitdefault")
+    target = llvm.Target.from_triple(processor.triple)
+    return target.create_target_machine(processor.name, processor.features, int(optimize), *model)
 
 
 @cache
 def _linker() -> Any:
+    """LLVM's JITLink, or None where llvmlite lacks it, as on Windows."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    return llvm.create_lljit_compiler(use_jit_link=True)
+    try:
+        return llvm.create_lljit_compiler(use_jit_link=True)
+    except RuntimeError:
+        return None
+
+
+def _load(images: Sequence[bytes]) -> tuple[Any, int]:
+    """What keeps the code in memory, and the address of its `run`."""
+    if host().has_jit_link:
+        builder = llvm.JITLibraryBuilder().add_current_process()
+        for image in images:
+            builder.add_object_img(image)
+        library = builder.export_symbol("run").link(_linker(), next(_library_numbers))
+        return library, library["run"]
+    # An engine takes over the machine that it is given, so that must be a new one.
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine.__wrapped__(host(), True))
+    for image in images:
+        engine.add_object_file(llvm.ObjectFileRef.from_data(image))
+    engine.finalize_object()
+    return engine, engine.get_function_address("run")
 
 
 class Kernel:
     """`Code`, loaded and ready to run."""
 
     def __init__(self, code: Code) -> None:
-        builder = llvm.JITLibraryBuilder().add_current_process()
-        for image in code.images:
-            builder.add_object_img(image)
         try:
-            self._library = builder.export_symbol("run").link(_linker(), next(_library_numbers))
+            self._library, entry = _load(code.images)
         except RuntimeError as error:
             raise UnsupportedError(f"code that this system cannot load ({error})") from None
-        self._entry, self._code = _Entry(self._library["run"]), code
+        self._entry, self._code = _Entry(entry), code
         self._least, self._most = (
             8 * (1 + share // (8 * code.work)) for share in (_LEAST_WORK, _MOST_WORK)
         )

@@ -23,6 +23,8 @@ log = logging.getLogger("jaxeos")
 Mapped = tuple[bool, ...]
 
 _PATIENCE_SECONDS = 2.0
+# Each is a node of the graph, and this many take half a minute: `je.mixture` of 100 components.
+_MOST_INPUTS = 100_000
 _one_at_a_time = threading.RLock()
 
 
@@ -124,10 +126,15 @@ class Program:
         """A named function is traced only to be compiled. Another's code may be on disk."""
         return _explaining_the_wait() if self.identity else nullcontext()
 
+    def _printer(self, mapped: Mapped, lanes: int, inline: bool) -> Printer:
+        if (numbers := sum(each.size for each in self.inputs)) > _MOST_INPUTS:
+            raise UnsupportedError(f"{numbers:,} numbers, where {_MOST_INPUTS:,} are the limit")
+        return Printer(self.jaxpr, mapped, lanes, inline)
+
     def _for_cpu(self, mapped: Mapped) -> cpu.Code:
         processor = cpu.host()
         with self._announced():
-            printer = Printer(self.jaxpr, mapped, processor.lanes, inline=False)
+            printer = self._printer(mapped, processor.lanes, inline=False)
         modules, memory = cpu.source(printer, processor)
         # The text is a key too, which serves a user's own model and outlasts an upgrade.
         key = disk.key(*modules, processor, llvmlite.__version__)
@@ -142,7 +149,7 @@ class Program:
         log.info("compiling %s for a GPU", self.name)
         own = [each for each, is_mapped in zip(self.inputs, mapped, strict=True) if is_mapped]
         with _explaining_the_wait():
-            printer = Printer(self.jaxpr, mapped, 1, inline=True)
+            printer = self._printer(mapped, 1, inline=True)
             return gpu.generate(printer, [each.size for each in (*own, *self.outputs)])
 
 
@@ -151,7 +158,7 @@ Attempts = tuple[Program, ...]
 
 
 def warn_of_plain_jax(cause: str) -> None:
-    log.warning("%s, so it compiles and runs several times slower", cause)
+    log.warning("%s, so it runs as plain JAX, which can be a hundred times slower", cause)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ temperatures or pressures at which a fluid can be dense.
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -30,8 +30,10 @@ from jaxeos.equilibria.stability.starts import DENSE_LIQUID
 from jaxeos.equilibria.stability.surface import DENSEST_VAPOR, LIGHTEST_LIQUID, Surface
 from jaxeos.equilibria.stability.tangent_plane import tangent_plane_test
 from jaxeos.equilibria.zoom import MOST_CROSSINGS, first_crossing, scanned_range, turns_dense
+from jaxeos.models.equation_of_state import EquationOfState
 from jaxeos.numerics.newton import choose, iterate
 from jaxeos.numerics.status import Outcome
+from jaxeos.properties.isotherm import Isotherm
 
 # As a share of a cold liquid's packing: a chain of 10⁴ segments is this thin at its critical point.
 _THINNEST_LIQUID = 0.01
@@ -71,10 +73,33 @@ def search(boundary: Boundary) -> tuple[jax.Array, jax.Array]:
     followed, outcome = follow(boundary)
     if len(boundary.z) == 1:
         return followed, outcome
-    followed = jnp.where(outcome == Outcome.OK, followed, jnp.nan)
+    is_reached = outcome == Outcome.OK
+    if boundary.bubble and boundary.fluid.has_density:
+        is_reached &= ~_has_condensed(boundary, followed, is_reached)
+    followed = jnp.where(is_reached, followed, jnp.nan)
     unknowns, gave_up = (_any_bubble if boundary.bubble else _earliest_drop)(boundary, followed)
     failure = jnp.where(gave_up, Outcome.NOT_CONVERGED, Outcome.NO_COEXISTENCE)
     return unknowns, jnp.where(jnp.isnan(unknowns[-1]), failure, Outcome.OK)
+
+
+def _has_condensed(boundary: Boundary, unknowns: jax.Array, wanted: jax.Array) -> jax.Array:
+    """Whether the vapour that was followed has become a liquid, as carbon dioxide over water may.
+
+    It has if it is dense, and both its own isotherm and its main component's have a loop. The
+    methane above a condensate may be as dense, and have a loop only for the oil that it holds.
+    """
+    T, _, _, y, _, vapor = boundary.split(unknowns)
+    main = (jnp.arange(len(y)) == jnp.argmax(y)).astype(float)
+
+    def has_loop(x: jax.Array) -> jax.Array:
+        isotherm = Isotherm(cast(EquationOfState, boundary.fluid), T, x)
+        return isotherm.flattest(until_falling=True)[1] <= 0
+
+    return jax.lax.cond(
+        wanted & (boundary.fluid.liquid_share(vapor) > DENSEST_VAPOR),
+        lambda: jax.lax.map(has_loop, jnp.stack([y, main])).all(),
+        lambda: jnp.array(False),
+    )
 
 
 def _any_bubble(boundary: Boundary, followed: jax.Array) -> tuple[jax.Array, jax.Array]:

@@ -11,7 +11,7 @@ from jaxeos.equilibria.boundary_search import search
 from jaxeos.equilibria.first_bubble import first_bubble
 from jaxeos.equilibria.first_drop import first_drop
 from jaxeos.equilibria.ideal_vapor import estimate
-from jaxeos.equilibria.stability.surface import FEW_COMPONENTS
+from jaxeos.equilibria.stability.surface import DENSEST_VAPOR, FEW_COMPONENTS
 from jaxeos.errors import InputError
 from jaxeos.models.fluid import Fluid
 from jaxeos.models.model import Model
@@ -155,6 +155,7 @@ class _BubbleOrDew(Problem):
     def bubble_of_a_dense_vapor(self, conditions: Conditions) -> tuple[jax.Array, jax.Array]:
         boundary = self._boundary(conditions)
         unknowns, found = first_bubble(boundary, estimate(boundary), _PLAIN_CONTRAST)
+        found &= self.fluid.liquid_share(boundary.split(unknowns).vapor) < DENSEST_VAPOR
         return unknowns, jnp.where(found, Outcome.OK, Outcome.NOT_CONVERGED)
 
     def phase_boundary_by_search(self, conditions: Conditions) -> tuple[jax.Array, jax.Array]:

@@ -1,6 +1,5 @@
 """Phase boundaries at one composition: a pure fluid's saturation curve, a mixture's envelope."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +7,8 @@ import pandas as pd
 
 from jaxeos.equilibria.bubble_dew import bubble_point, dew_point, saturation
 from jaxeos.equilibria.critical import critical_point
-from jaxeos.equilibria.diagrams.tracing import rows, share, trace, unconverged, warn, warn_of
-from jaxeos.equilibria.flashes import Flash, flash
+from jaxeos.equilibria.diagrams.tracing import rows, trace, unconverged, warn, warn_of
+from jaxeos.equilibria.flashes import flash
 from jaxeos.errors import InputError
 from jaxeos.models.model import Model
 from jaxeos.properties.states import State
@@ -43,7 +42,6 @@ def saturation_curve(model: Model, limits: tuple[float, float] | None) -> pd.Dat
 
 def envelope(model: Model, z: np.ndarray, limits: tuple[float, float] | None) -> pd.DataFrame:
     """The rows run up the bubble curve, over the top and down the dew curve."""
-    feed = _Feed(model, z)
     if limits is None:
         survey = np.geomspace(4, 2000, 150)
         found = dew_point(model, T=survey, y=z).ok, bubble_point(model, T=survey, x=z).ok
@@ -51,22 +49,39 @@ def envelope(model: Model, z: np.ndarray, limits: tuple[float, float] | None) ->
         if not hottest:
             raise InputError("no boundary was found to scale the envelope by; give a range of T")
         limits = _COLDEST * hottest, 1.05 * hottest
-    grid = np.linspace(*limits, 151)
-    bubble, dew = trace(feed.bubbles, grid), trace(feed.dews, grid)
-
     critical = critical_point(model, x=z)
     is_critical = _belongs_to_the_envelope(critical, limits)
+    feed = _Feed(model, z, float(critical.T) if is_critical else np.inf)
+    grid = np.linspace(*limits, 151)
+    bubble, dew = trace(feed.bubbles, grid), trace(feed.dews, grid)
     top = rows([is_critical], False, T_K=critical.T, P_Pa=critical.P).dropna()
-    # Past the last bubble point, the upper boundary is a second dew point.
-    beyond = dew[np.max([*bubble.T_K, *top.T_K], initial=0) < dew.T_K]
+    # Past the last bubble point, the upper boundary is a second dew point, or one of two liquids.
+    last = np.max(bubble.T_K.to_numpy(), initial=0)
+    ends_critically = is_critical and not np.any((last < grid) & (grid < feed.hottest_bubble))
+    beyond = dew[(feed.hottest_bubble if ends_critically else last) < dew.T_K]
     upper = beyond.assign(P_Pa=feed.redissolves(*beyond[["T_K", "P_Pa"]].to_numpy().T)).dropna()
+    _warn_of_gaps(grid[np.isin(grid, dew.T_K)], pd.concat([bubble, upper]).T_K.to_numpy())
+    is_retrograde = feed.hottest_bubble < upper.T_K
     parts = [
         bubble.assign(kind="bubble"),
+        upper[~is_retrograde].assign(kind="upper_boundary"),
         top.assign(kind="critical", branch=0),
-        upper.assign(kind="retrograde_dew" if is_critical else "upper_boundary"),
+        upper[is_retrograde].assign(kind="retrograde_dew"),
         dew[::-1].assign(kind="dew"),
     ]
     return pd.concat(parts, ignore_index=True)[["kind", "branch", "T_K", "P_Pa"]]
+
+
+def _warn_of_gaps(with_dew: np.ndarray, with_top: np.ndarray) -> None:
+    """Of the temperatures that have a dew point, name those that have no boundary above it."""
+    is_open = ~np.isin(with_dew, with_top)
+    runs = np.split(with_dew[is_open], 1 + np.flatnonzero(np.diff(np.flatnonzero(is_open)) > 1))
+    if is_open.any():
+        stretches = " and ".join(f"from {run[0]:.5g} to {run[-1]:.5g} K" for run in runs)
+        warn(
+            f"the envelope is open {stretches}: no bubble point was found there, nor any other "
+            f"upper boundary below {_HIGHEST_PRESSURE / 1e6:g} MPa"
+        )
 
 
 def _belongs_to_the_envelope(critical: State, limits: tuple[float, float]) -> bool:
@@ -85,10 +100,11 @@ def _belongs_to_the_envelope(critical: State, limits: tuple[float, float]) -> bo
 
 @dataclass(frozen=True)
 class _Feed:
-    """Where a bubble point is only metastable, flashes find the boundary in its place."""
+    """Where a bubble point is metastable or missing, a flash finds where the first vapour forms."""
 
     model: Model
     z: np.ndarray
+    hottest_bubble: float
 
     def dews(self, T: np.ndarray) -> pd.DataFrame:
         point = dew_point(self.model, T=T, y=self.z)
@@ -96,43 +112,23 @@ class _Feed:
 
     def bubbles(self, T: np.ndarray) -> pd.DataFrame:
         point = bubble_point(self.model, T=T, x=self.z)
-        P, split = np.array(point.P), ~np.asarray(point.liquid.stable)
-        if split.any():
-            P[split] = self._over_two_liquids(T[split])
-        return rows(np.isfinite(P), unconverged(point), T_K=T, P_Pa=P)
+        P, failed = np.array(point.P), unconverged(point)
+        unsettled = ~np.asarray(point.stable) & (self.hottest_bubble > T)
+        P[~np.asarray(point.stable)] = np.nan
+        if unsettled.any():
+            first_vapor = flash(self.model, T=T[unsettled], z=self.z, vapor_fraction=0.0)
+            P[unsettled], failed[unsettled] = first_vapor.P, unconverged(first_vapor)
+        return rows(np.isfinite(P), failed, T_K=T, P_Pa=P)
 
     def redissolves(self, T: np.ndarray, dew: np.ndarray) -> np.ndarray:
         """Where the feed is one phase again, above each dew point; NaN if it never is."""
-        return self._bracket(T, _above(dew), _first_whole)[1] if len(T) else dew
-
-    def _over_two_liquids(self, T: np.ndarray) -> np.ndarray:
-        """Where the last vapour condenses beside two liquids; NaN if it only grows denser."""
-        ends = self._bracket(T, _above(self.dews(T).P_Pa.to_numpy()), _steepest_packing)
-        split = flash(self.model, T=T, P=ends, z=self.z)
-        before, after = share(split.phases[0])
-        jumps = (after > 1.01 * before) & (np.asarray(split.n_phases)[1] > 1)
-        return np.where(jumps, ends[1], np.nan)
-
-    def _bracket(
-        self, T: np.ndarray, P: np.ndarray, locate: Callable[[Flash], np.ndarray]
-    ) -> np.ndarray:
-        """The pressures on either side of a change in each row of `P`; NaN if there is none."""
-        each = np.arange(len(T))
-        for _ in range(_NARROWINGS):
-            after = locate(flash(self.model, T=T[:, None], P=P, z=self.z))
+        P, each, ends = _above(dew), np.arange(len(T)), [dew, dew]
+        for _ in range(_NARROWINGS if len(T) else 0):
+            phases = np.asarray(flash(self.model, T=T[:, None], P=P, z=self.z).n_phases)
+            after = (phases == 1).argmax(axis=1)
             ends = np.where(after > 0, [P[each, after - 1], P[each, after]], np.nan)
             P = np.linspace(ends[0], ends[1], 9, axis=1)
-        return ends
-
-
-def _first_whole(split: Flash) -> np.ndarray:
-    return (np.asarray(split.n_phases) == 1).argmax(axis=1)
-
-
-def _steepest_packing(split: Flash) -> np.ndarray:
-    """Where the lightest phase most outruns an ideal gas."""
-    steps = np.diff(np.log(share(split.phases[0]) / np.asarray(split.P)), axis=1)
-    return 1 + np.nan_to_num(steps, nan=-np.inf).argmax(axis=1)
+        return ends[1]
 
 
 def _above(dew: np.ndarray) -> np.ndarray:

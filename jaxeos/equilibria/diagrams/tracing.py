@@ -1,12 +1,12 @@
 """Curves from grids, and the scales of composition that they are drawn in."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from jaxeos import errors
 from jaxeos.equilibria.binary_liquid import liquid_share
 from jaxeos.errors import InputError, ModelWarning, unknown
 from jaxeos.models.model import Model
@@ -62,7 +62,7 @@ def warn_of(failed: Any) -> None:
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, ModelWarning, stacklevel=1)
+    errors.warn(message, ModelWarning)
 
 
 def share(phase: State) -> np.ndarray:

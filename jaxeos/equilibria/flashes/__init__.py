@@ -119,5 +119,8 @@ def _problem(
 
 def _edges(model: Model, held: dict[str, Any], z: Any) -> list[Edge]:
     """The feed's dew point and its bubble point."""
-    feeds = dew_point(model, **held, y=z).vapor, bubble_point(model, **held, x=z).liquid
-    return [Edge(feed.P if "T" in held else feed.T, evaluate(liquid_share, feed)) for feed in feeds]
+    dew, bubble = dew_point(model, **held, y=z), bubble_point(model, **held, x=z)
+    return [
+        Edge(at.P if "T" in held else at.T, evaluate(liquid_share, feed), at.liquid.x, at.vapor.x)
+        for at, feed in ((dew, dew.vapor), (bubble, bubble.liquid))
+    ]

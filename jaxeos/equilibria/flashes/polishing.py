@@ -15,6 +15,8 @@ from jaxeos.properties.conditions import normalized
 _NEWTON_STEPS = 40
 # One more, for when a phase is dropped, or the last step leaves the specification just unmet.
 _ROUNDS = 2
+# Next to a critical point, rounding errors below this keep Newton's steps long.
+_NOISE = 1e-12
 
 
 def polished(
@@ -30,6 +32,7 @@ def polished(
             carry[0].flat(),
             limit=_NEWTON_STEPS,
             longest_step=1.0,
+            noise=_NOISE,
         )
         found = problem.unflat(root.value)
         is_answer = root.converged & problem.is_met(found, conditions)

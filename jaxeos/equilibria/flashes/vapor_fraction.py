@@ -11,8 +11,10 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxeos.equilibria.flashes.equations import Equilibrium
+from jaxeos.equilibria.flashes.polishing import polished
 from jaxeos.equilibria.flashes.problems import Conditions
 from jaxeos.equilibria.flashes.specifications import (
     TOLERANCE,
@@ -21,7 +23,7 @@ from jaxeos.equilibria.flashes.specifications import (
     Probe,
     Route,
 )
-from jaxeos.equilibria.stability.phases import logarithms, take
+from jaxeos.equilibria.stability.phases import LIQUID, VAPOR, Split, logarithms, take
 from jaxeos.equilibria.stability.surface import DENSEST_VAPOR, LIGHTEST_LIQUID, LONE_VAPOR
 from jaxeos.equilibria.stability.tangent_plane import tangent_plane_test
 from jaxeos.equilibria.zoom import MOST_CROSSINGS, first_crossing, scanned_range, turns_dense
@@ -43,6 +45,10 @@ _PAST_THE_DEW = 0.1
 _ROUNDING = 1e-14
 # In Pa. Such a feed's dew point may lie below all that is searched.
 _LOWEST_EDGE = 1e-30
+# In ln T or ln P. Within so narrow a region, either edge is a start for any vapour fraction.
+_NARROW = 1e-3
+# The fraction that the first drop or bubble is given, so that rounding error does not remove it.
+_SCANT = 1e-10
 # As shares of the whole range. Each spans a few spacings of the scan before it.
 _CLOSER_SCANS = (3e-2, 1e-3)
 
@@ -52,6 +58,8 @@ class Edge(NamedTuple):
 
     sought: jax.Array  # its T or P
     packing: jax.Array  # of the feed there, as a share of a cold liquid's
+    x: jax.Array
+    y: jax.Array
 
 
 class AtVaporFraction(AtSpecification):
@@ -59,12 +67,32 @@ class AtVaporFraction(AtSpecification):
 
     @property
     def attempts(self) -> tuple[str, ...]:  # type: ignore[override]
-        return *super().attempts, "flash_by_scanning"
+        return *super().attempts, "flash_from_an_edge", "flash_by_scanning"
 
     def search(self, conditions: Conditions, second_order: bool) -> tuple[Equilibrium, jax.Array]:
         """Only the scan can say that there is no solution."""
         found, outcome = super().search(conditions, second_order)
         return found, jnp.where(outcome == Outcome.NO_SOLUTION, Outcome.NOT_CONVERGED, outcome)
+
+    def flash_from_an_edge(self, conditions: Conditions) -> tuple[jax.Array, jax.Array]:
+        """Newton's method from the phases of the dew point, or of the bubble point.
+
+        Next to a critical point, two phases may lower the Gibbs energy by too little for any flash
+        to see them.
+        """
+        given, target, dew, bubble, feed = conditions
+        edge, z = choose(target > 0.5, dew, bubble), normalized(feed)
+        wanted = jnp.isfinite(edge.sought) & (_is_narrow(dew, bubble) | (_lesser(target) < _SCANT))
+        sought = jnp.log(edge.sought)[None]
+        at, ln_x = self.surface(conditions, sought), logarithms(jnp.stack([edge.y, edge.x]))
+        both = jax.lax.map(
+            lambda k: at.phase(at.guess(ln_x[k], k), wanted), np.array([VAPOR, LIQUID])
+        )
+        vapor = jnp.clip(target, _SCANT, 1 - _SCANT)
+        split = Split(jnp.stack([vapor, 1 - vapor]), both.guess, both.ln_f[VAPOR])
+        start = self.arranged(at, split, z, sought)
+        found, is_answer = polished(self, start, (given, vapor, dew, bubble, feed), wanted)
+        return found.flat(), jnp.where(is_answer, Outcome.OK, Outcome.NOT_CONVERGED)
 
     def flash_by_scanning(self, conditions: Conditions) -> tuple[jax.Array, jax.Array]:
         """The first solution from the vapour's side."""
@@ -102,7 +130,10 @@ class AtVaporFraction(AtSpecification):
         at = self.surface(conditions, blank.sought[None])
         nothing = self.arranged(at, blank.split, conditions[-1], blank.sought[None]).flat()
         first = jnp.zeros((), int), ranges[0], nothing, blank.outcome
-        return iterate(try_next_crossing, first, MOST_CROSSINGS * len(ranges))[2:]
+        unknowns, outcome = iterate(try_next_crossing, first, MOST_CROSSINGS * len(ranges))[2:]
+        # Between two edges lies every fraction, even if no flash can see it.
+        was_missed = (outcome == Outcome.NO_SOLUTION) & _is_narrow(dew, bubble)
+        return unknowns, jnp.where(was_missed, Outcome.NOT_CONVERGED, outcome)
 
     def _stability_margin(
         self, probe: Probe, conditions: Conditions, wanted: jax.Array
@@ -190,6 +221,10 @@ class AtVaporFraction(AtSpecification):
         divide = jnp.where(jnp.isnan(between), at_one_edge, between)
         divide = jnp.where(jnp.isnan(divide), LONE_VAPOR, divide)
         return (found.present.sum() == 1) & (self.fluid.liquid_share(found.own[0]) <= divide)
+
+
+def _is_narrow(dew: Edge, bubble: Edge) -> jax.Array:
+    return jnp.abs(jnp.log(dew.sought / bubble.sought)) < _NARROW
 
 
 def _lesser(fraction: jax.Array) -> jax.Array:
