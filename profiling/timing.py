@@ -6,7 +6,7 @@ import platform
 import statistics
 import time
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -58,18 +58,29 @@ def command_line(description: str | None, seconds: float) -> argparse.ArgumentPa
     return parser
 
 
-def print_machine(*packages: str) -> None:
+def machine(*packages: str) -> list[str]:
     cpuinfo = Path("/proc/cpuinfo")
     lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
     cpu = next((line.split(": ")[1] for line in lines if "model name" in line), platform.machine())
     versions = ", ".join(f"{name} {version(name)}" for name in ("jax", "llvmlite", *packages))
-    print(f"{cpu}, {os.cpu_count()} cores; JAX runs on the {jax.default_backend()}")
-    print(f"Python {platform.python_version()}, {versions}\n")
+    return [
+        f"{cpu}, {os.cpu_count()} cores; JAX runs on the {jax.default_backend()}",
+        f"Python {platform.python_version()}, {versions}",
+    ]
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Iterator[str]:
+    """The lines of Markdown, a row at a time."""
+    yield "| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|"
+    for row in rows:
+        yield "| " + " | ".join(row) + " |"
+
+
+def print_machine(*packages: str) -> None:
+    print(*machine(*packages), "", sep="\n")
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """As Markdown, a row at a time."""
-    print("| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
-    for row in rows:
-        print("| " + " | ".join(row) + " |", flush=True)
+    for line in table(header, rows):
+        print(line, flush=True)
     print()

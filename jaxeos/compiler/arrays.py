@@ -185,10 +185,12 @@ class Arithmetic:
         return totals
 
     def on_argmin(self, a: Nodes, axes: Sequence[int], **_: Any) -> Nodes:
+        """As in NumPy, the first NaN wins."""
         least, *rest = np.moveaxis(a, axes[0], 0)
         place = np.full(np.shape(least), self.graph.zero)
         for index, value in enumerate(rest, start=1):
-            lower = self.apply("lt", value, least)
+            lower_or_nan = self.apply("not", self.apply("le", least, value))
+            lower = self.apply("and", lower_or_nan, self.apply("eq", least, least))
             least = self.apply("select", lower, value, least)
             place = self.apply("select", lower, self.graph.constant(index), place)
         return place

@@ -12,8 +12,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import platformdirs
-
 _MOST_BYTES = 2**30
 # Part of every key. Raise it when the contents of an entry change.
 _VERSION = 1
@@ -58,7 +56,10 @@ def store(key: str, value: Any) -> None:
 
 def folder() -> Path | None:
     """The user's own folder for compiled code, if one is wanted and can be made."""
-    name = os.environ.get("JAXEOS_CACHE_DIR", platformdirs.user_cache_dir("jaxeos"))
+    if (name := os.environ.get("JAXEOS_CACHE_DIR")) is None:
+        import platformdirs
+
+        name = platformdirs.user_cache_dir("jaxeos")
     if not name:
         return None
     home = Path(name) / "kernels"

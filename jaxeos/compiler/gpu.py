@@ -20,8 +20,9 @@ from jaxeos.compiler.printer import ARGUMENTS, LIBRARY, Printer
 _ARCHITECTURE = "sm_75"
 # A thread may take 255 registers, and a block has 65,536.
 _THREADS_IN_A_BLOCK = 128
-# CUDA allows a thread 512 kB, and sets as much aside for every thread that the GPU can hold.
-_MOST_BYTES_FOR_A_THREAD = 2**17
+# CUDA sets a thread's memory aside for every thread that the GPU can hold, and outside JAX's pool.
+# An H100 holds 270,336, so this is 13 GB of the 20 that the pool leaves.
+_MOST_BYTES_FOR_A_THREAD = 48 * 2**10
 _MOST_ARRAYS = 500  # a kernel's arguments must fit in 4 kB
 
 

@@ -236,6 +236,9 @@ class _Stretch:
             return self.printer.elementary(f, name, *values)
         if name == "copy":
             return values[0]
+        if name == "single":
+            rounded = f.let(f"fptrunc {f.real} {values[0]} to {f.lanes_of('float')}")
+            return f.let(f"fpext {f.lanes_of('float')} {rounded} to {f.real}")
         return f.intrinsic("fabs" if name == "abs" else name, *values)
 
     def _extreme(self, name: str, operands: Sequence[Node]) -> str:

@@ -92,8 +92,17 @@ class Program:
     def ptx(self, mapped: Mapped) -> gpu.Code | None:
         details = "cuda", mapped, llvmlite.__version__
         return self._once(
-            details, lambda: self._remembered(lambda: self._for_gpu(mapped), *details)
+            ("cuda", mapped), lambda: self._remembered(lambda: self._for_gpu(mapped), *details)
         )
+
+    def give_up_ptx(self, mapped: Mapped, error: Exception) -> bool:
+        """Use plain JAX from now on, for the kernel has failed. False if there was none in use."""
+        if not self._made.get(("cuda", mapped)):
+            return False
+        self._made["cuda", mapped] = None
+        cause = str(error).partition("\n")[0]
+        warn_of_plain_jax(f"the GPU could not launch the kernel of {self.name} ({cause})")
+        return True
 
     def vmapped(self, mapped: Mapped) -> Callable[..., list[jax.Array]]:
         axes = [0 if is_mapped else None for is_mapped in mapped]

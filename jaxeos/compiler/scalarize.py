@@ -19,6 +19,7 @@ _COMBINE = {"sum": "add", "prod": "mul", "max": "max", "min": "min", "and": "and
 _REDUCTIONS = {f"reduce_{name}": operation for name, operation in _COMBINE.items()}
 _RUNNING = {f"cum{name}": operation for name, operation in _COMBINE.items()}
 _SCATTERS = {"scatter": None} | {f"scatter-{name}": name for name in ("add", "mul", "min", "max")}
+_LARGEST_WHOLE = 2.0**63 - 1024  # that is both a float64 and an int64
 _LOGIC = {"and", "or", "not", "xor", "reduce_and", "reduce_or"}
 
 
@@ -60,7 +61,9 @@ class Scalarizer(Indexing):
         for equation in jaxpr.eqns:
             results = self._evaluate(equation, *map(read, equation.invars))
             results = results if equation.primitive.multiple_results else [results]
-            values.update(zip(equation.outvars, map(np.asarray, results), strict=True))
+            for variable, result in zip(equation.outvars, results, strict=True):
+                is_single = variable.aval.dtype == np.float32
+                values[variable] = self.apply("single", result) if is_single else np.asarray(result)
         return [read(atom) for atom in jaxpr.outvars]
 
     def _evaluate(self, equation: JaxprEqn, *operands: Any) -> Any:
@@ -95,13 +98,14 @@ class Scalarizer(Indexing):
         return super().constant(values)
 
     def _convert(self, a: Nodes, source: Any, target: np.dtype) -> Nodes:
-        if target.kind == "c":
-            raise UnsupportedError("complex numbers")
+        _check_type(np.empty((), target))
         if target.kind == "b" and source.dtype.kind != "b":
             return self.apply("ne", a, self.graph.zero)
         if target.kind in "iu" and source.dtype.kind == "f":
-            # As in XLA, NaN becomes zero.
-            return self.apply("select", self.apply("eq", a, a), self.truncate(a), self.graph.zero)
+            # As in XLA, NaN becomes zero, and what is out of range the nearest number in it.
+            low, high = np.iinfo(target).min, min(np.iinfo(target).max, _LARGEST_WHOLE)
+            whole = self.on_clamp(self.constant(low), self.truncate(a), self.constant(high))
+            return self.apply("select", self.apply("eq", a, a), whole, self.graph.zero)
         return a
 
     def on_platform_index(self, platforms: Sequence[Any]) -> Nodes:

@@ -88,3 +88,7 @@ def share_out(solve: Callable[[int, int], None], rows: int, least: int, most: in
 @cache
 def _pool() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(max(cores() - 1, 1), "jaxeos")
+
+
+if hasattr(os, "register_at_fork"):  # A child has the pool, but none of its threads.
+    os.register_at_fork(after_in_child=_pool.cache_clear)

@@ -220,7 +220,7 @@ def _earliest_drop(boundary: Boundary, followed: jax.Array) -> tuple[jax.Array, 
         return (turn, best, gave_up | (jnp.isfinite(start.sum()) & is_smooth)), go_on
 
     no = jnp.array(False)
-    nothing = Drop(followed * jnp.nan, no, jnp.full_like(boundary.z, jnp.nan))
+    nothing = Drop(jnp.full_like(followed, jnp.nan), no, jnp.full_like(boundary.z, jnp.nan))
     _, best, gave_up = iterate(try_next, (jnp.zeros((), int), nothing, no), _RIVAL_SCAN + 1)
     return best.unknowns, gave_up
 

@@ -95,7 +95,7 @@ def _walk(goal: Boundary, z: jax.Array) -> tuple[jax.Array, jax.Array]:
         walk = choose(arrived, onward, walk._replace(stride=length / 4))
         return walk, walk.started & (walk.progress < 1) & (walk.stride > _SHORTEST_STRIDE)
 
-    first = _Walk(anchor, jnp.zeros(()), 0 * anchor, jnp.array(0.05), jnp.array(False))
+    first = _Walk(anchor, jnp.zeros(()), jnp.zeros_like(anchor), jnp.array(0.05), jnp.array(False))
     last = iterate(stride, first, 200)
     near_critical = (len(z) == 1) & (goal.contrast(last.unknowns) < 0.1)
     ended = last.started & (last.stride <= _SHORTEST_STRIDE)

@@ -103,4 +103,6 @@ def _settle(boundary: Boundary, x: jax.Array) -> _Estimate:
         T, P = boundary.given, jnp.ones(())
     else:
         T, P = fluid.liquid_temperature(x), boundary.given
-    return iterate(improve, _Estimate(T, P, 0 * z, x, fluid.phase_start(T, P, x, True)), 25)
+    return iterate(
+        improve, _Estimate(T, P, jnp.zeros_like(z), x, fluid.phase_start(T, P, x, True)), 25
+    )

@@ -150,7 +150,8 @@ def first_crossing(
         )
         return _Scan(done.latest, closer, resume, bracket, is_coarse), ~is_over
 
-    first = _Scan(nothing, ends * jnp.nan, jnp.zeros(()), ends * jnp.nan, nothing.found)
+    no_ends = jnp.full_like(ends, jnp.nan)
+    first = _Scan(nothing, no_ends, jnp.zeros(()), no_ends, nothing.found)
     return iterate(one_pass, first, jnp.where(jnp.isnan(ends.sum()), 0, _MOST_PASSES)).latest
 
 

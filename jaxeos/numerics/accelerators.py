@@ -5,22 +5,18 @@ Arguments are as in `batches`.
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, lru_cache, partial
+from functools import cache, partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.sharding import Mesh, PartitionSpec
 
 from jaxeos.compiler import gpu
 from jaxeos.compiler.program import Attempts, Mapped, Program, warn_of_plain_jax
 from jaxeos.numerics.linear import eliminate
 from jaxeos.numerics.newton import choose, iterate
 from jaxeos.numerics.status import Outcome
-
-# Batches are padded to this many rows a device times a power of two, so that few are compiled.
-_FEWEST_ROWS = 1024
 
 
 def in_plain_jax(attempts: Attempts, mapped: Mapped, *arguments: jax.Array) -> list[jax.Array]:
@@ -54,55 +50,56 @@ def _by_vmap(program: Program, mapped: Mapped, _: Any, arguments: Any) -> list[j
 def _by_kernel(
     program: Program, mapped: Mapped, wanted: jax.Array, arguments: Any
 ) -> list[jax.Array]:
-    if not len(wanted) or not (code := program.ptx(mapped)):
+    if len(wanted) and program.ptx(mapped) and _on_a_gpu():
+        _try_launch(program, mapped)
+    if not len(wanted) or not program.ptx(mapped):
         return _by_vmap(program, mapped, wanted, arguments)
+    return _launch(program, mapped, wanted, arguments)
+
+
+def _launch(program: Program, mapped: Mapped, wanted: jax.Array, arguments: Any) -> list[jax.Array]:
+    code = program.ptx(mapped)
+    assert code
     shared = [a.ravel() for a, is_mapped in zip(arguments, mapped, strict=True) if not is_mapped]
     own = [a for a, is_mapped in zip(arguments, mapped, strict=True) if is_mapped]
     numbers = jnp.concatenate([*shared, jnp.zeros(1)], dtype=float)
     return gpu.call(code, numbers, wanted, own, program.outputs_for(len(wanted)))
 
 
-def run_on_devices(
-    bind: Callable[..., Any], attempts: Attempts, mapped: Mapped, *arguments: Any
-) -> list[jax.Array]:
-    """Outside jit: spread the rows over the local devices, and leave the results there."""
+@cache
+def _try_launch(program: Program, mapped: Mapped) -> None:
+    """Launch the kernel on no rows, since a failure inside a caller's jit could not be caught.
 
-    def run(attempt: Program, rows: np.ndarray) -> list[jax.Array]:
-        batches = -(-len(rows) // (_FEWEST_ROWS * jax.local_device_count()))
-        size = _FEWEST_ROWS * jax.local_device_count() << (batches - 1).bit_length()
-        padded = np.pad(rows, (0, size - len(rows)), mode="edge")
-        chosen = [a[padded] if own else a for a, own in zip(arguments, mapped, strict=True)]
-        return [result[: len(rows)] for result in _sharded(bind, attempt, mapped)(*chosen)]
+    Even then CUDA sets its memory aside, for every thread that the GPU can hold.
+    """
 
-    count = len(arguments[mapped.index(True)])
-    if not count:
-        return [jnp.zeros(out.shape, out.dtype) for out in attempts[0].outputs_for(0)]
-    results = run(attempts[0], np.arange(count))
-    for attempt in attempts[1:]:
-        rows = np.flatnonzero(results[-1] == Outcome.NOT_CONVERGED)
-        if not len(rows):
-            break
-        results = [
-            old.at[rows].set(new) for old, new in zip(results, run(attempt, rows), strict=True)
-        ]
-    return results
+    def launch() -> None:
+        shapes = zip(program.inputs, mapped, strict=True)
+        zeros = [np.zeros((1,) * own + each.shape, each.dtype) for each, own in shapes]
+        with jax.enable_x64(True):
+            jax.block_until_ready(
+                jax.jit(partial(_launch, program, mapped))(np.zeros(1, bool), zeros)
+            )
 
-
-@lru_cache(maxsize=512)
-def _sharded(bind: Callable[..., Any], program: Program, mapped: Mapped) -> Callable[..., Any]:
-    mesh, rows = Mesh(np.array(jax.local_devices()), ("rows",)), PartitionSpec("rows")
-    specs = tuple(rows if is_mapped else PartitionSpec() for is_mapped in mapped)
-    run = partial(bind, attempts=(program,), mapped=mapped)
-    return jax.jit(jax.shard_map(run, mesh=mesh, in_specs=specs, out_specs=rows, check_vma=False))
+    try:
+        _outside_jit(launch)
+    except RuntimeError as error:
+        program.give_up_ptx(mapped, error)
 
 
 @cache
 def kernels_work() -> bool:
     """Whether a kernel gives what plain JAX does. Compiling for an absent GPU has to trust it."""
-    if jax.default_backend() == "cpu":
-        return True
-    with ThreadPoolExecutor(1) as aside:  # A new thread is outside the caller's jit.
-        return aside.submit(passes_self_test).result()
+    return not _on_a_gpu() or _outside_jit(passes_self_test)
+
+
+def _on_a_gpu() -> bool:
+    return jax.default_backend() != "cpu"
+
+
+def _outside_jit(function: Callable[[], Any]) -> Any:
+    with ThreadPoolExecutor(1) as aside:  # A new thread is in no trace.
+        return aside.submit(function).result()
 
 
 def passes_self_test() -> bool:
@@ -114,7 +111,7 @@ def passes_self_test() -> bool:
     try:
         with jax.enable_x64(True):
             found, expected = (
-                jax.jit(partial(ladder, run=run))((matrix, t)) for run in (_by_kernel, _by_vmap)
+                jax.jit(partial(ladder, run=run))((matrix, t)) for run in (_launch, _by_vmap)
             )
         if all(np.allclose(*pair, 1e-11, 0) for pair in zip(found, expected, strict=True)):
             return True

@@ -4,6 +4,7 @@ The arguments that are `mapped` have a row for each point, and the others are sh
 """
 
 import math
+import os
 from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import Any
@@ -23,6 +24,18 @@ _NOT_CONVERGED = int(Outcome.NOT_CONVERGED)
 _PLAIN_ROWS = 256
 # Smaller results share one allocation. Larger ones do not, so that each can be freed alone.
 _MOST_BYTES_TOGETHER = 2**16
+
+_was_forked = False
+
+
+def _after_fork() -> None:
+    """XLA's threads are gone, and its arrays would wait for them. So results stay NumPy's."""
+    global _was_forked
+    _was_forked = True
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
 
 
 def run_on_cpu(attempts: Attempts, mapped: Mapped, *arguments: Any) -> list[np.ndarray]:
@@ -105,8 +118,10 @@ def _fill_plainly(
             result[part] = values
 
 
-def to_jax(arrays: Sequence[np.ndarray]) -> list[jax.Array]:
+def to_jax(arrays: Sequence[np.ndarray]) -> list[Any]:
     """As `jax.device_put`, whose checks take several times as long as solving a point does."""
+    if _was_forked:
+        return list(arrays)
     if jax.config.jax_default_device is not None:  # type: ignore[attr-defined]
         return jax.device_put(list(arrays))
     sharding, devices = _first_device()
@@ -117,7 +132,8 @@ def to_jax(arrays: Sequence[np.ndarray]) -> list[jax.Array]:
 @cache
 def _first_device() -> tuple[jax.sharding.Sharding, list[Any]]:
     device = jax.local_devices()[0]
-    return jax.sharding.SingleDeviceSharding(device), [device]
+    make = getattr(jax.sharding, "make_single_device_sharding", None)  # from JAX 0.11
+    return (make or jax.sharding.SingleDeviceSharding)(device), [device]
 
 
 @lru_cache(maxsize=1024)

@@ -15,12 +15,17 @@ import numpy as np
 from jax.core import Tracer
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
+from jax.sharding import AbstractMesh, PartitionSpec
 
 from jaxeos.compiler.program import Attempts, Mapped, Program
 from jaxeos.errors import InputError
-from jaxeos.numerics.accelerators import call_from_cuda, in_plain_jax, run_on_devices
+from jaxeos.numerics.accelerators import call_from_cuda, in_plain_jax
 from jaxeos.numerics.batches import call_from_cpu, run_on_cpu, to_jax
 from jaxeos.numerics.rows import flatten_with_rows
+from jaxeos.numerics.sharding import MOST_ROWS_ON_HOST, on_each_device, run_on_devices
+
+# An array of results may have this many for each point, such as the phases' compositions.
+_NUMBERS_IN_A_ROW = 16
 
 
 def map_points(function: Callable[[Any, Any], Any], shared: Any, points: Any) -> Any:
@@ -41,12 +46,16 @@ class Batch:
         require_float64()
         leaves, self._structure, self._mapped = flatten_with_rows(shared, points)
         self.is_traced = _any_tracer(leaves)
-        self._on_host = not self.is_traced and _on_cpu()
         self._shape = np.shape(jax.tree.leaves(points)[0])
         count, axes = math.prod(self._shape), len(self._shape)
+        self._on_host = not self.is_traced and _by_numpy(count)
         self._leaves, signature = [], []
         for leaf, is_mapped in zip(leaves, self._mapped, strict=True):
             array = np.asarray(leaf) if self._on_host or not isinstance(leaf, jax.Array) else leaf
+            if (
+                self.is_traced and not array.size
+            ):  # JAX 0.11 crashes on one from outside a shard_map.
+                array = jnp.zeros(array.shape, array.dtype)
             shape = array.shape[axes:] if is_mapped else array.shape
             self._leaves.append(array.reshape(count, *shape) if is_mapped else array)
             signature.append((shape, array.dtype))
@@ -66,7 +75,7 @@ class Batch:
     def _run(self, functions: tuple[Callable[..., Any], ...], leaves: Sequence[Any]) -> Any:
         attempts = _programs(functions, self._structure, self._signature)
         if self._on_host:
-            results = run_on_cpu(attempts, self._mapped, *leaves)
+            results = _run(attempts, self._mapped, *leaves)
         else:
             results = _points_p.bind(*leaves, attempts=attempts, mapped=self._mapped)
         results = [result.reshape(self._shape + result.shape[1:]) for result in results]
@@ -83,7 +92,7 @@ def require_float64() -> None:
 
 def rearrange(function: Callable[..., Any], *arrays: Any) -> jax.Array:
     """`function(xp, *arrays)`, with NumPy where it can: that compiles nothing for a new shape."""
-    if _any_tracer(arrays) or not _on_cpu():
+    if _any_tracer(arrays) or not _by_numpy(max(map(np.size, arrays)) // _NUMBERS_IN_A_ROW):
         return function(jnp, *arrays)
     return to_jax([np.asarray(function(np, *map(np.asarray, arrays)))])[0]
 
@@ -94,6 +103,11 @@ def is_traced(tree: Any) -> bool:
 
 def _any_tracer(leaves: Sequence[Any]) -> bool:
     return any(issubclass(kind, Tracer) for kind in set(map(type, leaves)))
+
+
+def _by_numpy(rows: int) -> bool:
+    """Whether plain arrays of so many rows are best handled on the host."""
+    return rows <= MOST_ROWS_ON_HOST or _on_cpu()
 
 
 def _on_cpu() -> bool:
@@ -120,15 +134,29 @@ def _programs(
     )
 
 
-def _run_now(*arguments: Any, attempts: Attempts, mapped: Mapped) -> list[jax.Array]:
+def _run(attempts: Attempts, mapped: Mapped, *arguments: Any) -> list[Any]:
     if _on_cpu():
-        return to_jax(run_on_cpu(attempts, mapped, *arguments))
+        return run_on_cpu(attempts, mapped, *arguments)
     return run_on_devices(_points_p.bind, attempts, mapped, *arguments)
 
 
+def _run_now(*arguments: Any, attempts: Attempts, mapped: Mapped) -> list[jax.Array]:
+    results = _run(attempts, mapped, *arguments)
+    return to_jax(results) if isinstance(results[0], np.ndarray) else results
+
+
 def _shapes(*arguments: Any, attempts: Attempts, mapped: Mapped) -> list[Any]:
-    count = arguments[mapped.index(True)].shape[0]
-    return [jax.core.ShapedArray((count, *out.shape), out.dtype) for out in attempts[0].outputs]
+    """Where a caller has sharded the rows explicitly, the results' rows are sharded alike."""
+    first = arguments[mapped.index(True)]
+    return [
+        first.update(
+            shape=(first.shape[0], *out.shape),
+            dtype=out.dtype,
+            weak_type=False,
+            sharding=first.sharding.update(spec=PartitionSpec(*first.sharding.spec[:1])),
+        )
+        for out in attempts[0].outputs
+    ]
 
 
 def _fold_into_rows(
@@ -252,9 +280,20 @@ def _transpose(
 def _lower(run: Any, context: Any, *arguments: Any, attempts: Attempts, mapped: Mapped) -> Any:
     if context.module_context.lowering_parameters.for_export:
         run = in_plain_jax  # What is exported must run where there is no jaxeos.
-    return mlir.lower_fun(partial(run, attempts, mapped), multiple_results=True)(
-        context, *arguments
-    )
+    # Inside a shard_map there is no such count, for the rows are already one device's.
+    devices = getattr(context.module_context.axis_context, "num_devices", 1)
+    if devices == 1 or not context.avals_out[0].shape[0]:
+        lowering = mlir.lower_fun(partial(run, attempts, mapped), multiple_results=True)
+        return lowering(context, *arguments)
+    # The caller's mesh may have any axes. Ours has one, and XLA moves the rows if it has to.
+    shared = partial(on_each_device, run, devices, attempts, mapped)
+    with jax.sharding.use_abstract_mesh(AbstractMesh((), ())):
+        plain = [
+            [jax.core.ShapedArray(aval.shape, aval.dtype) for aval in avals]
+            for avals in (context.avals_in, context.avals_out)
+        ]
+        context = context.replace(avals_in=plain[0], avals_out=plain[1])
+        return mlir.lower_fun(shared, multiple_results=True)(context, *arguments)
 
 
 _points_p = Primitive("map_points")

@@ -18,7 +18,7 @@ import jaxeos as je
 from jaxeos.compiler import cpu, gpu
 from jaxeos.compiler.printer import Printer
 from jaxeos.compiler.program import Program
-from jaxeos.numerics import accelerators, points
+from jaxeos.numerics import accelerators, points, sharding
 from jaxeos.numerics.batches import run_on_cpu
 
 MODEL = je.pcsaft("hexane")
@@ -141,7 +141,7 @@ def test_the_gpus_logic_finds_the_cpus_densities(simulated_gpu, monkeypatch):
         return accelerators.call_from_cuda(attempts, mapped, *arguments)
 
     for run in (
-        partial(accelerators.run_on_devices, bind),
+        partial(sharding.run_on_devices, bind),
         lambda attempts, mapped, *a: jax.jit(partial(bind, attempts=attempts, mapped=mapped))(*a),
     ):
         points._programs.cache_clear()
