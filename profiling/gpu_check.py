@@ -103,10 +103,10 @@ def compare_in_a_jit(name: str) -> None:
     _tell(job=name, way="inside jit", seconds=seconds, comparison=compare(found, expected))
 
 
-def time_jobs(*names: str) -> None:
+def time_jobs(most_points: str, *names: str) -> None:
     """The smaller sizes of all jobs come first. A size that would take too long is left out."""
     last: dict[tuple[str, str], float] = {}
-    for size in SIZES:
+    for size in (size for size in SIZES if size <= float(most_points)):
         for name in names:
             places = {"CPU": _on_the_cpu, "devices": _on}
             quick = [p for p in places if 10 * last.get((name, p), 0) < _MOST_SECONDS_FOR_A_CALL]
@@ -153,7 +153,7 @@ def run_task(task: Any, names: Sequence[str], deadline: float, cache: str) -> li
     return records + [about | {"problem": problem}] * bool(problem)
 
 
-def check(names: Sequence[str], seconds: float, cache: str) -> list[Record]:
+def check(names: Sequence[str], most_points: float, seconds: float, cache: str) -> list[Record]:
     start = time.monotonic()
 
     def each(task: Any, names: Sequence[str]) -> list[Record]:
@@ -164,7 +164,9 @@ def check(names: Sequence[str], seconds: float, cache: str) -> list[Record]:
     records = each(compare_job, names)
     compiled = list(dict.fromkeys(record["job"] for record in records if "comparison" in record))
     records += each(compare_in_a_jit, compiled)
-    return records + (run_task(time_jobs, compiled, start + seconds, cache) if compiled else [])
+    if compiled:
+        records += run_task(time_jobs, [str(most_points), *compiled], start + seconds, cache)
+    return records
 
 
 def _agrees(record: Record) -> bool:
@@ -195,10 +197,10 @@ def report(records: Sequence[Record], devices: str) -> str:
         both = (times.get((job, size, place)) for place in ("CPU", "devices"))
         return " / ".join(f"{1e6 * seconds / size:.3g}" if seconds else "–" for seconds in both)
 
-    jobs = dict.fromkeys(job for job, *_ in times)
+    jobs, sizes = dict.fromkeys(job for job, *_ in times), sorted({size for _, size, _ in times})
     speeds = table(
-        ["job", *(f"{size:,}" for size in SIZES)],
-        ([job, *(cell(job, size) for size in SIZES)] for job in jobs),
+        ["job", *(f"{size:,}" for size in sizes)],
+        ([job, *(cell(job, size) for size in sizes)] for job in jobs),
     )
     sections = [
         "# jaxeos on this machine's devices",
@@ -243,6 +245,7 @@ def main() -> int:
     parser.add_argument("--out", type=Path, default=Path("gpu_report.md"), help="the report's file")
     parser.add_argument("--minutes", type=float, default=9.0, help="the most to take (default: 9)")
     parser.add_argument("--only", default="", help="run the jobs whose names hold this text")
+    parser.add_argument("--most-points", type=float, default=1e7, help="to time (default: 1e7)")
     parser.add_argument("--task", nargs="+", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.task:
@@ -256,7 +259,7 @@ def main() -> int:
     devices = describe_devices()
     print(f"{devices}\n\nThis takes up to {arguments.minutes:g} minutes.", flush=True)
     with TemporaryDirectory() as cache:
-        records = check(names, 60 * arguments.minutes, cache)
+        records = check(names, arguments.most_points, 60 * arguments.minutes, cache)
     arguments.out.write_text(text := report(records, devices), encoding="utf-8")
     print(f"\n{text}\nThe report is in {arguments.out}")
     return int(has_failed(records))

@@ -52,6 +52,24 @@ def test_a_gap_in_a_column_fails_its_own_point(model):
     assert list(found.status.name) == ["invalid_input", "ok"]
 
 
+def test_a_masked_point_has_no_answer(model):
+    T, x = (
+        np.ma.array([300.0, 350.0], mask=[0, 1]),
+        np.ma.array([[0.5, 0.5]] * 2, mask=[1, 1, 0, 0]),
+    )
+    assert list(je.bubble_point(model, T=T, x=[0.5, 0.5]).status.name) == ["ok", "invalid_input"]
+    assert list(je.bubble_point(model, T=330.0, x=x).status.name) == ["invalid_input", "ok"]
+
+
+def test_the_gradient_of_a_whole_model_has_all_of_a_pairs_derivative(model):
+    def pressure(model):
+        return je.bubble_point(model, T=330.0, x=[0.5, 0.5]).P
+
+    name = "ethanol/hexane.k_ij"
+    difference = (pressure(model.replace({name: 1e-6})) - pressure(model)) / 1e-6
+    assert jax.grad(pressure)(model).parameters[name] == pytest.approx(difference, rel=1e-4)
+
+
 def test_mass_fractions_stand_in_for_mole_fractions(model):
     found = je.bubble_point(model, T="60 degC", w=["50 %", "50 %"])
     assert found.liquid.x[0] == pytest.approx(86.177 / (86.177 + 46.069), rel=1e-4)
@@ -124,6 +142,44 @@ def test_a_result_prints_as_a_short_table_with_units(model):
     assert found._repr_html_().count("<tr>") == 13
     assert "do not coexist" in repr(je.bubble_point(model, T=900, x=[0.2, 0.8]))
     assert "Coexistence" in repr(jax.tree.map(np.shape, found))
+
+
+def test_a_liquid_that_would_split_is_shown_as_not_stable(model):
+    splitting = model.replace({"ethanol/hexane.k_ij": 0.1})
+    found = je.bubble_point(splitting, T=300.0, x=[[0.5, 0.5], [0.999, 0.001]])
+    title, heading, _, *rows = repr(found).split("\n\n")[0].splitlines()
+    assert "2 ok; at 1, not stable" in title
+    assert [row.split()[heading.split().index("stable")] for row in rows[:2]] == ["no", "yes"]
+
+    command = "calc bubble_point ethanol hexane --T 300 --x 0.5 --set ethanol/hexane.k_ij=0.1"
+    words = command.split()
+    assert "not stable" in CliRunner().invoke(app, words, catch_exceptions=False).stdout
+    as_csv = CliRunner().invoke(app, [*words, "--csv"], catch_exceptions=False)
+    assert "stable" not in as_csv.stdout
+    assert "warning: not stable" in as_csv.stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+def test_a_forked_worker_can_solve_and_use_its_results():
+    code = """if True:
+        import multiprocessing, numpy as np, jaxeos as je
+
+        def total(T):
+            return float(je.saturation(je.pcsaft("hexane"), T=np.full(50_000, T)).P.sum())
+
+        expected = total(300.0)
+        with multiprocessing.get_context("fork").Pool(1) as pool:
+            assert np.isclose(pool.apply_async(total, [300.0]).get(60), expected, rtol=1e-12)
+    """
+    subprocess.run([sys.executable, "-W", "ignore", "-c", code], check=True)
+
+
+def test_a_broken_pint_is_not_taken_for_an_unknown_unit():
+    code = "import sys; sys.modules['pint'] = None; from jaxeos.units import quantity; "
+    done = subprocess.run(
+        [sys.executable, "-c", code + "quantity('3 furlong', 'm')"], capture_output=True, text=True
+    )
+    assert "import of pint halted" in done.stderr.splitlines()[-1]
 
 
 def test_models_and_results_pickle(model):

@@ -1,6 +1,7 @@
 """The compiler must give what `jax.vmap` gives."""
 
 import logging
+from itertools import product
 
 import jax
 import jax.numpy as jnp
@@ -188,6 +189,15 @@ def test_powers_have_their_special_cases():
         assert_allclose(map_points(lambda _, p: p[0] ** p[1], (), (a, b)), a**b, rtol=1e-15)
 
 
+def test_special_values_are_ranked_and_cast_as_in_plain_jax():
+    def special(_, v):
+        casts = v.astype(jnp.float32), (v * 0.1).astype(jnp.float32) * 3, v.astype(jnp.int32)
+        return jnp.argmin(v), jnp.argmax(v), v.min(), v.max(), v[0] * v[1], v / v[2], casts
+
+    values = [0.0, 1 / 3, -2.5, 1e12, 1e300, np.inf, -np.inf, np.nan]
+    assert_like_vmap(special, (), np.array(list(product(values, repeat=3))))
+
+
 def test_rows_are_read_wherever_they_lie():
     table = np.arange(60.0).reshape(5, 12)
     points = table[:, 0], table[::-1, 2:4], table[:, ::5], np.broadcast_to(table[0], (5, 12))
@@ -201,4 +211,9 @@ def test_what_it_cannot_expand_falls_back_and_says_so(inputs, caplog):
         assert_like_vmap(unsupported, *inputs)
         inside = jax.jit(lambda *inputs: map_points(unsupported, *inputs))(*inputs)
         assert_allclose(inside, map_points(unsupported, *inputs), rtol=1e-12)
-    assert "slower" in caplog.text
+    assert "plain JAX, which can be a hundred times slower" in caplog.text
+
+
+def test_a_function_of_too_many_numbers_falls_back_and_names_the_limit(caplog):
+    assert_like_vmap(lambda a, t: (a * t).sum(), np.ones(100_001), np.arange(3.0))
+    assert "100,002 numbers, where 100,000 are the limit" in caplog.text

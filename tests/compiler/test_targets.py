@@ -56,6 +56,18 @@ def test_hastily_compiled_code_gives_the_same(program, monkeypatch):
     assert_all_close(run_on_cpu((program,), MAPPED, *INPUTS), expected())
 
 
+def test_code_is_loaded_without_jitlink_as_on_windows(program, monkeypatch):
+    def refuse(**_):
+        raise RuntimeError("JITLink is not supported on this platform")
+
+    monkeypatch.setattr(llvm, "create_lljit_compiler", refuse)
+    for name in ("_linker", "host"):
+        monkeypatch.setattr(cpu, name, cache(getattr(cpu, name).__wrapped__))
+    assert_all_close(run_on_cpu((program,), MAPPED, *INPUTS), expected())
+    assert program.kernel(MAPPED)
+    assert not cpu.host().has_jit_link
+
+
 @pytest.mark.parametrize(
     ("triple", "magic"),
     [("aarch64-linux-gnu", b"\x7fELF"), ("arm64-apple-darwin", b"\xcf\xfa\xed\xfe")],
@@ -128,6 +140,18 @@ def test_a_gpu_that_skips_loops_falls_back(simulated_gpu, monkeypatch, caplog):
 def test_a_device_that_cannot_run_ptx_falls_back(caplog):
     with caplog.at_level(logging.WARNING, "jaxeos"):
         assert jax.default_backend() == "gpu" or not accelerators.passes_self_test()
+
+
+@pytest.mark.skipif(jax.default_backend() != "cpu", reason="needs a device that cannot run PTX")
+@pytest.mark.parametrize("when", ["on trial", "at work"])
+def test_a_launch_that_fails_after_the_self_test_falls_back(program, when, monkeypatch, caplog):
+    def bind(*arguments, attempts, mapped):
+        return accelerators.call_from_cuda(attempts, mapped, *arguments)
+
+    monkeypatch.setattr(accelerators, "kernels_work", lambda: True)
+    monkeypatch.setattr(accelerators, "_on_a_gpu", lambda: when == "on trial")
+    assert_all_close(sharding.run_on_devices(bind, (program,), MAPPED, *INPUTS), expected())
+    assert "the GPU could not launch the kernel of a test" in caplog.text
 
 
 def test_the_gpus_logic_finds_the_cpus_densities(simulated_gpu, monkeypatch):

@@ -93,3 +93,13 @@ def test_gradients_of_a_pure_fluid_match_finite_differences():
         steps = np.diag(1e-4 * at)
         differences = np.transpose([outputs(at + h) - outputs(at - h) for h in steps])
         assert_allclose(jax.jacfwd(outputs)(at) @ (2 * steps), differences, rtol=1e-5, atol=1e-9)
+
+
+@pytest.mark.parametrize("fraction", [0.0, 1.0])
+def test_just_below_the_critical_pressure_the_edges_are_still_found(fraction):
+    model, z = je.peng_robinson(["propane", "isobutane"], k_ij=0.0), [0.5, 0.5]
+    P = np.arange(4.00e6, 4.04e6, 500)
+    edge = je.dew_point(model, P=P, y=z) if fraction else je.bubble_point(model, P=P, x=z)
+    assert edge.ok.sum() > 50
+    found = je.flash(model, z=z, vapor_fraction=fraction, P=P)
+    assert_allclose(found.T[edge.ok], edge.T[edge.ok], rtol=1e-7)

@@ -81,7 +81,7 @@ def test_the_library_holds_esper_s_constants(public_data):
     ("build", "name", "message"),
     [
         (je.lfhb, "DMSO", r"dimethyl sulfoxide \(67-68-5.*'mixture'.*pcsaft, peng_robinson, srk$"),
-        (je.cpa, "acetone", "default sets of lfhb, pcsaft"),
+        (je.cpa, "2-ethoxyethanol", "default sets of lfhb, pcsaft"),
         (
             je.peng_robinson,
             "smiles:CCCCCCCCOCCCC(F)(F)CCN",

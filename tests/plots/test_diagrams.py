@@ -160,6 +160,24 @@ def test_an_envelope_is_closed_through_its_retrograde_part():
     )
 
 
+@pytest.mark.validation
+def test_a_lean_gas_keeps_its_bubble_curve_where_its_liquid_splits():
+    model = je.srk(["methane", "propane", "decane"], k_ij=np.zeros((3, 3)))
+    z = [0.95, 0.04, 0.01]
+    bubble = of(diagrams.envelope(model, z=z).table, "bubble")
+    stretch = bubble[bubble.T_K.between(178.4, 188.7)]
+    assert len(stretch) >= 4
+    boiling = je.flash(model, T=stretch.T_K.to_numpy(), vapor_fraction=0.0, z=z)
+    assert_allclose(stretch.P_Pa, boiling.P, rtol=1e-6)
+
+
+@pytest.mark.validation
+def test_an_envelope_names_the_stretch_that_it_leaves_open():
+    model = je.srk(["hydrogen", "propane", "decane"], k_ij=np.zeros((3, 3)))
+    with pytest.warns(je.ModelWarning, match="the envelope is open from"):
+        diagrams.envelope(model, z=[0.95, 0.04, 0.01])
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [

@@ -94,3 +94,33 @@ def test_ethanol_and_waters_excess_enthalpy(public_data):
     x = both(np.where(rows.c1.map(keys) == "ethanol", rows.x1, 1 - rows.x1))
     found = je.excess(je.mixture(["ethanol", "water"]), T=rows["T"].to_numpy(), P=1e6, x=x).enthalpy
     assert np.abs(found - rows.HE.to_numpy()).mean() < 0.15 * rows.HE.abs().mean()
+
+
+def test_an_unmeasured_isomer_has_neither_the_constants_nor_the_narrow_interval_of_the_other():
+    def pressure(model):
+        return je.saturation(model, T=298.15).P
+
+    with pytest.warns(je.ModelWarning, match="only another of its stereoisomers was measured"):
+        trans = je.mixture("smiles:FC(F)(F)/C=C/C(F)(F)F")
+    low, high = je.interval(pressure, trans)
+    assert low < 193.4e3 < high  # CoolProp's R1336mzz(E)
+    assert pressure(je.mixture("R1336mzz(Z)")) == pytest.approx(73.6e3, rel=0.01)
+
+
+def test_r410a_boils_as_its_reference_equation_does():
+    blend = je.bubble_point(je.mixture(["R32", "R125"]), T=273.15, w=[0.5, 0.5])
+    assert float(blend.P) == pytest.approx(8.01e5, rel=0.03)
+
+
+def test_liquid_carbon_dioxide_over_water_is_no_vapor():
+    model = je.mixture(["water", "carbon dioxide"])
+    assert je.bubble_point(model, P=12e6, x=[0.9622, 0.0378]).status == "no_coexistence"
+
+
+@pytest.mark.validation
+def test_a_mixture_of_two_hundred_falls_back_and_answers(caplog):
+    ends = ["", "O", "N", "Cl", "F", "OC", "C#N", "C=O", "C(=O)OC", "c1ccccc1"]
+    model = je.mixture([f"smiles:{'C' * length}{end}" for length in range(4, 24) for end in ends])
+    liquid = je.state(model, T=350.0, P=1e6, x=np.full(200, 0.005), phase="liquid")
+    assert 700 < liquid.mass_density < 1000
+    assert "100,000 are the limit" in caplog.text

@@ -45,6 +45,8 @@ def test_what_dissolves_a_solid():
     table = by_name(ranking)
     assert set(table.index[:2]) == {"ethanol", "diethyl ether"}
     assert list(table.index[2:]) == ["toluene", "heptane", "water", "triethylamine"]
+    assert table.smiles["diethyl ether"] == "CCOCC"
+    assert "Taken: benzoic acid as O=C(O)c1ccccc1." in str(ranking)
     assert "may react" in table.note["triethylamine"]
     assert reasons(ranking) == {"phenol": "solid at 298.15 K"}
     assert "Left out, solid at 298.15 K: phenol." in str(ranking)
@@ -132,11 +134,36 @@ def test_the_command_prints_and_saves_and_its_table_is_a_list_of_solvents(tmp_pa
         "Solvent\r\n1,4-dioxane\r\nwater\r\n",
         "Our shelf;\n\nlitres;name\n2;1,4-dioxane\n5;water\n",
         'sep=,\nsolvent,litres\n"1,4-dioxane",2\nwater,5\n,\n',
+        "Solvent name\tCAS No.\n1,4-dioxane\t123-91-1\nwater\t7732-18-5\n",
     ],
 )
 def test_a_list_is_read_as_people_save_it(tmp_path, text):
     (tmp_path / "list.csv").write_text(text, encoding="utf-8-sig")
     assert read_solvents(tmp_path / "list.csv") == ["1,4-dioxane", "water"]
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Solvent name": ["1,4-dioxane", "water"], "litres": [2, 5]},
+        {"CAS": ["123-91-1", "7732-18-5"]},
+        {"smiles": ["C1COCCO1", "O"]},
+        {"Name": ["the blue drum", "water"], "SMILES": ["C1COCCO1", ""]},
+    ],
+)
+def test_a_table_or_a_workbook_may_have_names_numbers_or_structures(tmp_path, columns, suffix):
+    frame, path = pd.DataFrame(columns), tmp_path / f"shelf{suffix}"
+    (frame.to_csv if suffix == ".csv" else frame.to_excel)(path, index=False)
+    assert [resolve(name).cas for name in read_solvents(path)] == ["123-91-1", "7732-18-5"]
+
+
+def test_every_bad_entry_of_a_list_is_named(tmp_path):
+    with pytest.raises(je.InputError, match=r"'xylene' is ambiguous.*'LPG' is a mixture"):
+        je.screening.dissolve(ACID, solvents=["water", "xylene", "LPG"])
+    (tmp_path / "shelf.csv").write_text("name,CAS\nwater,64-17-5\n")
+    with pytest.raises(je.InputError, match="not one molecule: 'water' and '64-17-5'"):
+        read_solvents(tmp_path / "shelf.csv")
 
 
 @pytest.mark.parametrize(
