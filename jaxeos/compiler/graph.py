@@ -35,7 +35,7 @@ _FOLD: dict[str, Callable[..., float]] = {
     "atan2": np.arctan2,
     "neg": np.negative,
     "abs": np.abs,
-    "single": np.float32,  # rounds to single precision
+    "single": lambda a: float(np.float32(a)),  # rounds to single precision
     "floor": np.floor,
     "ceil": np.ceil,
     "sqrt": np.sqrt,

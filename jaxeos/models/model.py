@@ -203,7 +203,7 @@ def _is_list(node: Any) -> bool:
 
 def as_numbers(values: Any) -> Any:
     if isinstance(values, np.ma.MaskedArray):
-        return values.astype(float).filled(np.nan)
+        return np.ma.filled(values.astype(float), np.nan)
     return jnp.asarray(values, float) if is_traced(values) else np.asarray(values, float)
 
 

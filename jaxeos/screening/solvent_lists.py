@@ -38,9 +38,8 @@ def read_solvents(path: Path) -> list[str]:
         bare = [next(filter(None, row), "") for rows in readings[:1] for row in rows]
     else:
         lines = map(str.strip, decode(content, str(path)).splitlines())
-        lines = (line for line in lines if line and line[0] not in "#`")
         # With no heading, a comma is part of a name, as in 1,4-dioxane.
-        bare = list(lines)
+        bare = [line for line in lines if line and line[0] not in "#`"]
         readings = [list(csv.reader(bare, delimiter=delimiter)) for delimiter in "\t;,"]
         bare = [line.strip('"') for line in bare]
     entries = max((list(_under_headings(rows)) for rows in readings), key=_identifiers, default=[])

@@ -113,7 +113,7 @@ class Folder:
         return self.path / f"part-{chunk:05d}.{self.sweep['format']}"
 
     def check_holds(self, sweep: dict[str, Any]) -> None:
-        for difference in _differences(self.sweep, as_json(sweep)):
+        for difference in differences(self.sweep, as_json(sweep)):
             raise InputError(f"{self.path} holds another sweep: {difference}; {_WAYS_OUT}")
 
     def read(self, chunk: int, columns: list[str] | None = None) -> pa.Table:
@@ -201,16 +201,16 @@ def _count_statuses(table: pa.Table) -> Counter[str]:
     return Counter({entry["values"]: entry["counts"] for entry in counts})
 
 
-def _differences(there: Any, here: Any, key: str = "") -> Iterator[str]:
+def differences(there: Any, here: Any, key: str = "") -> Iterator[str]:
     """Where two descriptions differ by more than the rounding of a change of unit."""
     if there == here:
         return
     if isinstance(there, dict) and isinstance(here, dict):
         for name in there | here:
-            yield from _differences(there.get(name), here.get(name), f"{key}.{name}".lstrip("."))
+            yield from differences(there.get(name), here.get(name), f"{key}.{name}".lstrip("."))
     elif isinstance(there, list) and isinstance(here, list) and len(there) == len(here):
         for i, pair in enumerate(zip(there, here, strict=True)):
-            yield from _differences(*pair, f"{key}[{i}]")
+            yield from differences(*pair, f"{key}[{i}]")
     elif not (type(there) is type(here) is float and math.isclose(there, here, rel_tol=1e-14)):
         was, now = ("not given" if value is None else f"{value!r:.200}" for value in (there, here))
         yield f"{key} is {was} there and {now} here"

@@ -21,7 +21,7 @@ from jaxeos.schema import validate
 from jaxeos.sweep.axes import Columns
 from jaxeos.sweep.calculations import calculations, column_units
 from jaxeos.sweep.config import Config
-from jaxeos.sweep.folder import MANIFEST, Folder, as_json
+from jaxeos.sweep.folder import MANIFEST, Folder, as_json, differences
 from jaxeos.sweep.grid import Grid, read_grid
 from jaxeos.sweep.request import STATUSES, Request
 from jaxeos.sweep.variables import Variables, column_name
@@ -76,7 +76,7 @@ class Plan:
             return self
         stored, now = Folder.open(out).sweep, as_json(self.describe())
         looked_up = "parameters", "models", "constants"
-        if any(stored.get(key) != now[key] for key in now.keys() - looked_up):
+        if any(any(differences(stored.get(key), now[key])) for key in now.keys() - looked_up):
             return self
         models = {}
         for label, model in self.models.items():
@@ -89,8 +89,9 @@ class Plan:
                 )
         options = dict(self.request.options)
         for key, leaves in stored.get("constants", {}).items():
-            options[key] = jax.tree.unflatten(jax.tree.structure(options[key]), leaves)
-        if any(stored.get(key) != now.get(key) for key in ("parameters", "constants")):
+            numbers = [np.asarray(leaf)[()] for leaf in leaves]
+            options[key] = jax.tree.unflatten(jax.tree.structure(options[key]), numbers)
+        if any(any(differences(stored.get(k), now.get(k))) for k in ("parameters", "constants")):
             warn(
                 f"{out} was begun with other constants than jaxeos now has, and goes on with "
                 "those; to begin again with the new ones, overwrite it",

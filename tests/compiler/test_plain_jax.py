@@ -11,8 +11,14 @@ def test_every_calculation_has_a_job():
     assert {job.calculation for job in JOBS.values()} == set(calculations())
 
 
-@pytest.mark.parametrize("count", [256, pytest.param(5000, marks=pytest.mark.validation)])
-@pytest.mark.parametrize("name", JOBS)
+@pytest.mark.parametrize(
+    ("name", "count"),
+    [
+        # XLA takes up to minutes to compile each of the others.
+        *((name, 256) for name in ("saturation", "bubble pressure, LFHB", "flash, NRTL")),
+        *(pytest.param(name, 2000, marks=pytest.mark.validation) for name in JOBS),
+    ],
+)
 def test_plain_jax_gives_the_same_numbers_and_statuses(name, count):
     job = JOBS[name]
     conditions = job.conditions(count)

@@ -80,7 +80,11 @@ def test_the_library_holds_esper_s_constants(public_data):
 @pytest.mark.parametrize(
     ("build", "name", "message"),
     [
-        (je.lfhb, "DMSO", r"dimethyl sulfoxide \(67-68-5.*'mixture'.*pcsaft, peng_robinson, srk$"),
+        (
+            je.lfhb,
+            "DMSO",
+            r"dimethyl sulfoxide \(67-68-5.*'mixture'.*pcsaft, cpa, peng_robinson, srk$",
+        ),
         (je.cpa, "2-ethoxyethanol", "default sets of lfhb, pcsaft"),
         (
             je.peng_robinson,

@@ -122,7 +122,7 @@ class _Feed:
 
     def redissolves(self, T: np.ndarray, dew: np.ndarray) -> np.ndarray:
         """Where the feed is one phase again, above each dew point; NaN if it never is."""
-        P, each, ends = _above(dew), np.arange(len(T)), [dew, dew]
+        P, each, ends = _above(dew), np.arange(len(T)), np.array([dew, dew])
         for _ in range(_NARROWINGS if len(T) else 0):
             phases = np.asarray(flash(self.model, T=T[:, None], P=P, z=self.z).n_phases)
             after = (phases == 1).argmax(axis=1)

@@ -128,7 +128,11 @@ def _held_to_the_boiling_point(
 
 def _ln_atmospheres(cubic: type[Cubic], T: float, T_c: float, P_c: float, omega: float) -> float:
     """ln of the vapour pressure in atm, to a few percent if that is near 1."""
-    fluid = cubic(*np.array([*cubic.constants(T_c, P_c, omega), T_c])[:, None], np.zeros((1, 1)))
+    constants: Any = [
+        *np.array([*cubic.constants(T_c, P_c, omega), T_c])[:, None],
+        np.zeros((1, 1)),
+    ]
+    fluid = cubic(*constants)
     vapor = ATMOSPHERE / (R * T)
     densities = np.append(vapor, np.linspace(0.4, 0.99, 300) / fluid.b)
     with jax.ensure_compile_time_eval():
@@ -139,5 +143,5 @@ def _ln_atmospheres(cubic: type[Cubic], T: float, T_c: float, P_c: float, omega:
 
 
 @jax.jit
-def _residual_helmholtz(fluid: Cubic, T: Any, densities: Any) -> Any:
+def _residual_helmholtz(fluid: Any, T: Any, densities: Any) -> Any:
     return jax.vmap(lambda each: sum(fluid.helmholtz(T, each, np.ones(1)).values()))(densities)
