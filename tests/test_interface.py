@@ -66,7 +66,7 @@ def test_the_gradient_of_a_whole_model_has_all_of_a_pairs_derivative(model):
         return je.bubble_point(model, T=330.0, x=[0.5, 0.5]).P
 
     name = "ethanol/hexane.k_ij"
-    difference = (pressure(model.replace({name: 1e-6})) - pressure(model)) / 1e-6
+    difference = float(pressure(model.replace({name: 1e-6})) - pressure(model)) / 1e-6
     assert jax.grad(pressure)(model).parameters[name] == pytest.approx(difference, rel=1e-4)
 
 

@@ -80,8 +80,8 @@ def test_a_molecule_is_found(name, cas):
         ("PEO", "is a polymer"),
         ("PVC", "is a polymer"),
         ("DME", "ambiguous: it could be .*dimethyl ether"),
-        ("R1234ze", r"ambiguous: it could be R1234ze\(E\)"),
-        ("NSC 406306", "a code that jaxeos does not know"),
+        ("R1336mzz", r"ambiguous: it could be R1336mzz\(E\)"),
+        ("E211", "a code that jaxeos does not know"),
     ],
 )
 def test_what_is_not_one_molecule_is_refused(name, reason):
@@ -140,12 +140,13 @@ def test_every_meaning_of_a_listed_abbreviation_is_a_molecule():
         assert len({resolve(meaning).inchikey for meaning in meanings}) == len(meanings), shorts
 
 
-def test_no_three_letters_are_taken_from_pubchems_synonyms():
+@pytest.mark.parametrize("stride", [20, pytest.param(1, marks=pytest.mark.validation)])
+def test_no_three_letters_are_taken_from_pubchems_synonyms(stride):
     """They are ours, or a formula, or refused."""
     table = next(tables())
     codes = set(re.findall(rb"\t([a-z]{3})(?=\t)", table._lowered))
     assert len(codes) > 100
-    for code in map(bytes.decode, codes):
+    for code in map(bytes.decode, sorted(codes)[::stride]):
         if code in common_molecules() or short_names.meanings(code):
             continue
         with suppress(je.InputError):

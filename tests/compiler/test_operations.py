@@ -190,12 +190,13 @@ def test_powers_have_their_special_cases():
 
 
 def test_special_values_are_ranked_and_cast_as_in_plain_jax():
-    def special(_, v):
+    def special(_, point):
+        v = jnp.stack(point)
         casts = v.astype(jnp.float32), (v * 0.1).astype(jnp.float32) * 3, v.astype(jnp.int32)
         return jnp.argmin(v), jnp.argmax(v), v.min(), v.max(), v[0] * v[1], v / v[2], casts
 
     values = [0.0, 1 / 3, -2.5, 1e12, 1e300, np.inf, -np.inf, np.nan]
-    assert_like_vmap(special, (), np.array(list(product(values, repeat=3))))
+    assert_like_vmap(special, (), tuple(np.transpose(list(product(values, repeat=3)))))
 
 
 def test_rows_are_read_wherever_they_lie():

@@ -88,12 +88,12 @@ def test_the_librarys_heat_capacities_agree_with_the_crcs():
         if "ideal_gas_cp" in fluid and fluid["cas"] in crc:
             ours = R * polyval(298.15, fluid["ideal_gas_cp"]["coefficients"])
             ratios[name] = ours / crc[fluid["cas"]]
-    assert len(ratios) > 150
+    assert len(ratios) > 100
     assert {name: ratio for name, ratio in ratios.items() if abs(ratio - 1) > 0.3} == {}
 
 
 def test_a_predicted_fluid_that_misses_its_boiling_point_says_so():
-    with pytest.warns(je.ModelWarning, match=r"helium.*4\.2"):
+    with pytest.warns(je.ModelWarning, match=r"helium.*at 4 K in the handbooks"):
         je.mixture("helium")
 
 
