@@ -84,6 +84,7 @@ def test_a_mistyped_heat_capacity_is_not_taken(build):
 
 def test_the_librarys_heat_capacities_agree_with_the_crcs():
     crc, ratios = chemicals.heat_capacity.CRC_standard_data.Cpg.dropna(), {}
+    crc["76-15-3"] = 110.1  # R115, by CoolProp's reference equation; the CRC's 184.2 is a slip
     for name, fluid in library_table("esper2023")["fluids"].items():
         if "ideal_gas_cp" in fluid and fluid["cas"] in crc:
             ours = R * polyval(298.15, fluid["ideal_gas_cp"]["coefficients"])
