@@ -144,7 +144,8 @@ def test_a_result_prints_as_a_short_table_with_units(model):
     assert "Coexistence" in repr(jax.tree.map(np.shape, found))
 
 
-def test_a_liquid_that_would_split_is_shown_as_not_stable(model):
+def test_a_liquid_that_would_split_is_shown_as_not_stable(model, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "120")
     splitting = model.replace({"ethanol/hexane.k_ij": 0.1})
     found = je.bubble_point(splitting, T=300.0, x=[[0.5, 0.5], [0.999, 0.001]])
     title, heading, _, *rows = repr(found).split("\n\n")[0].splitlines()
