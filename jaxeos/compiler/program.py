@@ -80,7 +80,7 @@ class Program:
     def outputs_for(self, rows: int) -> list[jax.ShapeDtypeStruct]:
         return [jax.ShapeDtypeStruct((rows, *out.shape), out.dtype) for out in self.outputs]
 
-    # Three ways to run it. The first two are None if it holds what the compiler does not know.
+    # The ways to run it. The first two are None if it holds what the compiler does not know.
 
     def kernel(self, mapped: Mapped) -> cpu.Kernel | None:
         def load() -> cpu.Kernel:
@@ -107,6 +107,10 @@ class Program:
     def vmapped(self, mapped: Mapped) -> Callable[..., list[jax.Array]]:
         axes = [0 if is_mapped else None for is_mapped in mapped]
         return self._once(mapped, lambda: jax.jit(jax.vmap(jaxpr_as_fun(self.jaxpr), axes)))
+
+    def jitted(self) -> Callable[..., list[jax.Array]]:
+        """Plain JAX for one point."""
+        return self._once("one point", lambda: jax.jit(jaxpr_as_fun(self.jaxpr)))
 
     def _once(self, key: Any, make: Callable[[], Any]) -> Any:
         if key not in self._made:

@@ -110,11 +110,21 @@ def _fill_plainly(
     results: Sequence[np.ndarray],
     rows: np.ndarray | None,
 ) -> None:
-    rows = np.arange(len(results[0])) if rows is None else rows
-    for first in range(0, len(rows), _PLAIN_ROWS):
-        part = np.resize(rows[first : first + _PLAIN_ROWS], _PLAIN_ROWS)
+    """All the rows, side by side; or one by one, the `rows` that need a later attempt.
+
+    Side by side, each row pays for every branch and for the longest loop of any, and the later
+    attempts are searches with many of both.
+    """
+    if rows is None:
+        every = np.arange(len(results[0]))
+        starts = range(0, len(every), _PLAIN_ROWS)
+        parts = [np.resize(every[first : first + _PLAIN_ROWS], _PLAIN_ROWS) for first in starts]
+        function = program.vmapped(mapped)
+    else:
+        parts, function = list(rows), program.jitted()
+    for part in parts:
         chosen = [a[part] if is_mapped else a for a, is_mapped in zip(arrays, mapped, strict=True)]
-        for result, values in zip(results, program.vmapped(mapped)(*chosen), strict=True):
+        for result, values in zip(results, function(*chosen), strict=True):
             result[part] = values
 
 
