@@ -21,6 +21,7 @@ from profiling.timing import command_line, print_machine, print_table, warm
 HERE = Path(__file__).parents[1]
 POINTS = 100_000
 FUEL = ["ethanol", "hexane", "octane", "butane", "decane"]
+SOLVENTS = ["water", "ethanol", "ethyl acetate"]
 # A call, and the points that it solves. jaxeos is imported late, once its checkout is chosen.
 Job = tuple[Callable[[], Any], int]
 
@@ -55,6 +56,12 @@ def flashes(components: int, je: Any) -> Job:
     return partial(je.flash, model, T=at["T"] / 2 + 170, P=1e5, z=at["x"]), 10_000
 
 
+def of_set(name: str, components: list[str], trained: str, je: Any) -> Job:
+    at, model = conditions(len(components), POINTS), je.mixture(components, trained)
+    given = {"T": at["T"], "P": 1e5, "z": at["x"]} if name == "flash" else at
+    return partial(getattr(je, name), model, **given), POINTS
+
+
 def fit(je: Any) -> Job:
     at = conditions(2, 100)
     P = je.bubble_point(je.pcsaft(FUEL[:2], k_ij=0.03), **at).P
@@ -81,6 +88,12 @@ JOBS: dict[str, Callable[[Any], Job]] = {
     ),
     "the same, cooperative": bubbles(lambda je: from_file(je, "cooperative_published")),
     "the same, with rings": bubbles(lambda je: from_file(je, "cooperative_rings")),
+    **{
+        f"{name}, {len(names)} components of {trained}": partial(of_set, name, names, trained)
+        for name in ("bubble_point", "flash")
+        for names in (SOLVENTS[:2], SOLVENTS)
+        for trained in ("thermoml2026", "thermoml2027")
+    },
     "excess properties, CLAM": partial(batch, "excess", lambda je: from_file(je, "clam"), POINTS),
     "a whole fit of k_ij to 100 synthetic bubble points": fit,
     "bubble pressure, PC-SAFT butane + hexane": bubbles(lambda je: je.pcsaft(["butane", "hexane"])),

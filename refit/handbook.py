@@ -1,7 +1,8 @@
 """Pure fluids from reference equations (CoolProp) and from the handbooks in `chemicals`."""
 
 from collections.abc import Callable, Iterator
-from functools import cache
+from contextlib import suppress
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from chemicals import dippr, heat_capacity, miscdata, phase_change, vapor_pressu
 from CoolProp import CoolProp
 
 from jaxeos.models.constants import R
+from jaxeos.parameters.sets import heat_capacities
 
 ATMOSPHERE = 101325.0
 # The kinds of source, from the most trusted down.
@@ -21,8 +23,17 @@ POLING, MCGARRY = "Poling et al. (2001)", "McGarry (1983)"
 
 _POINTS = 14
 _LOWEST_PRESSURE = 20.0  # Pa; the correlations are extrapolations below it
-_HOTTEST = 0.92  # of Tc; a classical equation of state cannot follow the last stretch
+_HOTTEST = 0.94  # of Tc; a classical equation of state cannot follow the last stretch
 COOLPROP = {CoolProp.get_fluid_param_string(name, "CAS"): name for name in CoolProp.FluidsList()}
+
+_OF_REFERENCE = {
+    "vapor_pressure": "p",
+    "density": "rhomolar",
+    "enthalpy": "hmolar_residual",
+    "heat_capacity": "cpmolar",
+    "compressibility": "isothermal_compressibility",
+    "expansivity": "isobaric_expansion_coefficient",
+}
 
 Row = dict[str, Any]
 
@@ -69,15 +80,16 @@ def structures() -> dict[str, Structure]:
 
 
 def pure_rows(numbers: set[str]) -> pd.DataFrame:
-    """`cas table T P value rank`, for the tables `vapor_pressure`, `density` and `enthalpy`.
+    """`cas table T P value rank is_liquid`, with the tables of `refit.network.pure`.
 
-    Densities are mol/m³ or, where `by_mass`, kg/m³. The enthalpy is the liquid's residual one.
+    Densities are mol/m³ or, where `by_mass`, kg/m³. An enthalpy is the residual one, and a heat
+    capacity the whole.
     """
     rows = []
     for cas in sorted(numbers):
         is_reference = cas in COOLPROP
         found = _reference(COOLPROP[cas]) if is_reference else _handbooks(cas)
-        rows += [{"cas": cas, "by_mass": False, **row} for row in found]
+        rows += [{"cas": cas, "by_mass": False, "is_liquid": True, **row} for row in found]
     return pd.DataFrame(rows)
 
 
@@ -116,18 +128,27 @@ def critical_temperature(cas: str) -> float:
     return correlation.high if correlation else np.nan
 
 
-@cache
-def ideal_gas_cp(cas: str) -> tuple[np.ndarray, float, float] | None:
-    """A quartic in T for cp/R and its range: Poling et al.'s (2001), or one through TRC's."""
-    poling, trc = heat_capacity.Cp_data_Poling, heat_capacity.TRC_gas_data
-    if cas in poling.index and np.isfinite(poling.a0[cas]):
-        return poling.loc[cas, "a0":"a4"].to_numpy(float), poling.Tmin[cas], poling.Tmax[cas]
-    if cas not in trc.index:
+def ideal_gas_cp(cas: str, smiles: str) -> list[float] | None:
+    """A quartic in T for cp/R, and its range: the reference equation's, or else a handbook's."""
+    if cas in COOLPROP:
+        fluid = CoolProp.AbstractState("HEOS", COOLPROP[cas])
+
+        def of_reference(T: float) -> float:
+            fluid.update(CoolProp.DmolarT_INPUTS, 1e-12, T)
+            return fluid.cp0molar()
+
+        cp, ends = of_reference, (min(max(fluid.Ttriple(), 50.0), 200.0), 1000.0)
+    elif table := heat_capacities.heat_capacity(cas, smiles):
+        # A noble gas's is constant, and has no stated range.
+        ends = max(table.get("T_min", 50.0), 100.0), min(table.get("T_max", 1000.0), 1000.0)
+
+        def cp(T: float) -> float:
+            return R * float(heat_capacities.reduced_cp(table, T))
+    else:
         return None
-    low, high = max(trc.Tmin[cas], 200.0), min(trc.Tmax[cas], 1000.0)
-    T, constants = np.linspace(low, high), trc.loc[cas, "a0":"a7"].tolist()
-    cp = [heat_capacity.TRCCp(each, *constants) / R for each in T]
-    return np.polynomial.polynomial.polyfit(T, cp, 4), low, high
+    T = np.linspace(*ends)
+    reduced = np.array([cp(each) / R for each in T])
+    return [*np.polynomial.polynomial.polyfit(T, reduced, 4, w=1 / (reduced * T**0.5)), *ends]
 
 
 def _row(table: str, T: float, P: float, value: float, rank: int, **more: Any) -> Row:
@@ -136,26 +157,46 @@ def _row(table: str, T: float, P: float, value: float, rank: int, **more: Any) -
 
 def _reference(name: str) -> Iterator[Row]:
     fluid = CoolProp.AbstractState("HEOS", name)
-    critical = fluid.T_critical()
-    for T in np.linspace(max(fluid.Ttriple(), 0.35 * critical), _HOTTEST * critical, 2 * _POINTS):
+    T_c, P_c = fluid.T_critical(), fluid.p_critical()
+
+    def rows(*tables: str) -> Iterator[Row]:
+        is_liquid = fluid.rhomolar() > fluid.rhomolar_critical()
+        for table in tables:
+            value = getattr(fluid, _OF_REFERENCE[table])()
+            yield _row(table, fluid.T(), fluid.p(), value, REFERENCE, is_liquid=is_liquid)
+
+    yield _row("critical", T_c, P_c, P_c, REFERENCE)
+    saturated = np.linspace(max(fluid.Ttriple(), 0.35 * T_c), _HOTTEST * T_c, 2 * _POINTS)
+    for k, T in enumerate(saturated):
         fluid.update(CoolProp.QT_INPUTS, 0.0, T)
-        if (P := fluid.p()) > _LOWEST_PRESSURE / 20:
-            yield _row("vapor_pressure", T, P, P, REFERENCE)
-            yield _row("density", T, P, fluid.rhomolar(), REFERENCE)
-            if 0.8 * critical > T:
-                yield _row("enthalpy", T, P, fluid.hmolar_residual(), REFERENCE)
-    # Compressed liquids; and gases, which are mostly met above their critical temperature.
-    liquids = [(reduced * critical, 30e6) for reduced in (0.6, 0.8)]
-    gases = [(T, P) for T in (300.0, 350.0, 420.0) for P in (4e6, 20e6) if 1.1 * critical < T]
-    for T, P in liquids + gases:
-        if fluid.Ttriple() + 15 < T < fluid.Tmax() and fluid.pmax() > P:
-            fluid.update(CoolProp.PT_INPUTS, P, T)
-            yield _row("density", T, P, fluid.rhomolar(), REFERENCE)
+        if fluid.p() < _LOWEST_PRESSURE / 20:
+            continue
+        yield from rows("vapor_pressure", "density", "enthalpy")
+        if 0.88 * T_c > T:
+            yield from rows("heat_capacity", "compressibility", "expansivity")
+        if k % 3 == 0 and 0.6 * T_c < T:
+            fluid.update(CoolProp.QT_INPUTS, 1.0, T)
+            yield from rows("density", "enthalpy")
+    # Colder liquids have no vapour pressure to speak of, but a heat capacity.
+    for T in np.arange(fluid.Ttriple() + 10, 0.45 * T_c, 25.0):
+        with suppress(ValueError):
+            fluid.update(CoolProp.PT_INPUTS, P_c, T)
+            yield from rows("density", "heat_capacity")
+    for T, P in product(T_c * np.array([0.5, 0.7, 0.9, 1.1, 1.2, 1.4, 1.8]), (1.2, 2.5, 5, 12)):
+        if fluid.Ttriple() + 15 < T < 1.2 * fluid.Tmax() and fluid.pmax() > P * P_c:
+            with suppress(ValueError):  # It may be frozen.
+                fluid.update(CoolProp.PT_INPUTS, P * P_c, T)
+                yield from rows("density", *["heat_capacity", "compressibility"] * int(T_c > T))
 
 
 def _handbooks(cas: str) -> Iterator[Row]:
+    if (cp := heat_capacity.CRC_standard_data.Cpl.get(cas, np.nan)) > 0:
+        yield _row("heat_capacity", 298.15, ATMOSPHERE, cp, HANDBOOK)
+    if (heat := phase_change.Hvap_data_CRC.Hvap298.get(cas, np.nan)) > 0:
+        yield _row("enthalpy", 298.15, ATMOSPHERE, -heat, MEASURED)
     if pressure := whole_range_pressure(cas):
         density, critical = whole_range_density(cas), pressure.high
+        yield _row("critical", critical, pressure(critical), pressure(critical), HANDBOOK)
         grid = np.linspace(max(pressure.low, 0.35 * critical), _HOTTEST * critical, 100)
         grid = grid[[pressure(T) > _LOWEST_PRESSURE for T in grid]]
         for T in np.linspace(grid[0], grid[-1], _POINTS):

@@ -31,6 +31,15 @@ def test_no_public_name_starts_a_backend():
     run(f"{code}; jax.config.update('jax_num_cpu_devices', 3); assert jax.device_count() == 3")
 
 
+def test_the_shipped_tables_are_read_in_any_locale(monkeypatch):
+    for name, value in {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}.items():
+        monkeypatch.setenv(name, value)
+    run(
+        "import jaxeos as je; je.screening.solvents(); je.Solid('urea'); je.pcsaft('water');"
+        "je.lfhb('ethanol'); je.mixture('water'); je.mixture('water', 'thermoml2026')"
+    )
+
+
 def test_an_unknown_name_is_an_attribute_error():
     assert not hasattr(je, "bubble")
 

@@ -129,14 +129,15 @@ def _solute(model: Model, solid: Any) -> tuple[Any, Fusion]:
     if len(model.components) < 2:
         raise InputError(f"a solubility needs a solvent in the model, beside {model.components[0]}")
     if not isinstance(solid, tuple):
-        return component_of(model, solid), solid.fusion
+        return component_of(model, solid), solid.fusion_in(model)
     mixtures = getattr(model, "mixtures", ())
     if len(solid) != len(mixtures) or not all(isinstance(each, Solid) for each in solid):
         each = f", or a list of one for each of the {len(mixtures)} mixtures" if mixtures else ""
         raise InputError(f"give one je.Solid{each}")
     places = [place_among(names, each.name) for names, each in zip(mixtures, solid, strict=True)]
-    xp = jnp if is_traced(solid) else np
-    return np.array(places), Fusion(*xp.asarray([each.fusion for each in solid]).T)
+    constants = [each.fusion_in(model) for each in solid]
+    xp = jnp if is_traced(constants) else np
+    return np.array(places), Fusion(*xp.asarray(constants).T)
 
 
 def _with_no_solute(model: Model, solvent: Any, pure: np.ndarray) -> Any:

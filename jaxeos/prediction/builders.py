@@ -84,10 +84,10 @@ def pair_constants(
     first, second = species.place[table][..., :, None], species.place[table][..., None, :]
     keys = pair_key(first, second)
     at = np.searchsorted(trained.pair_keys, keys).clip(max=len(trained.pair_keys) - 1)
-    is_fitted = trained.pair_keys[at] == keys
-    changes = trained.pair_changes[at, (first > second).astype(int)] * is_fitted[..., None]
-    constants = network.pair_constants(np.mean(outputs, axis=0)) + changes
-    return constants, np.mean(distances, axis=0), is_fitted
+    is_listed = trained.pair_keys[at] == keys
+    changes = trained.pair_changes[at, (first > second).astype(int)] * is_listed[..., None]
+    constants = network.pair_constants(trained.form, np.mean(outputs, axis=0)) + changes
+    return constants, np.mean(distances, axis=0), is_listed & trained.is_pair_measured[at]
 
 
 def _constants(
@@ -99,6 +99,7 @@ def _constants(
     pairs, distances, is_fitted = (each[0] for each in of_pairs) if table.ndim == 1 else of_pairs
     species = distinct.take(table)
     return Constants(
+        trained.form,
         species.constants.astype(float),
         pairs,
         species.heat_capacity.astype(float),

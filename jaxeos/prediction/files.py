@@ -5,6 +5,7 @@ structures and every constant, so it reads no trained set, and no update changes
 """
 
 from collections.abc import Sequence
+from functools import cache
 from itertools import combinations
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
@@ -16,23 +17,17 @@ from jaxeos.errors import InputError, blaming
 from jaxeos.models.ideal_gas import IdealGasHeatCapacity
 from jaxeos.models.model import Model
 from jaxeos.prediction.bonds import Factors, SiteCounts
-from jaxeos.prediction.constants import (
-    COUNTS,
-    ENERGIES,
-    ENTROPIES,
-    OF_LATTICE,
-    OF_PAIR,
-    SYMMETRIC,
-    fluid_of,
-)
+from jaxeos.prediction.constants import COUNTS, ENERGIES, ENTROPIES, SCALES
+from jaxeos.prediction.forms import FIRST_FORM, Form, form_named
 from jaxeos.prediction.species import Component, Polymer
 from jaxeos.prediction.uncertainty import Doubts, PredictedFluid
 from jaxeos.schema import Quantity, Schema, validate
 
 
 class Constants(NamedTuple):
-    """Of one mixture, or of many on a first axis. See `jaxeos.prediction.constants`."""
+    """Of one mixture, or of many on a first axis. See `Form`."""
 
+    form: Form
     molecules: np.ndarray
     pairs: np.ndarray
     heat_capacities: np.ndarray
@@ -79,32 +74,6 @@ class _HeatCapacity(Schema):
     source: Literal["measured", "estimated"]
 
 
-_Fluid = _numbers(
-    "Fluid",
-    {
-        "smiles": str,
-        **dict.fromkeys(OF_LATTICE[:5], _Positive),
-        **dict.fromkeys(OF_LATTICE[5:], float),
-        "sites": _numbers("Sites", dict.fromkeys(SiteCounts._fields, _Amount)),
-        "energies": _numbers("Energies", dict.fromkeys(Factors._fields, float)),
-        "entropies": _numbers("Entropies", dict.fromkeys(Factors._fields, float)),
-        "ideal_gas_cp": _HeatCapacity,
-        "doubts": _numbers("Doubts", dict.fromkeys(_OF_FLUID_DOUBTS, _Amount)),
-    },
-    cas=(str, ""),
-    synonyms=(list[str], []),
-)
-# An ordered constant has two values: with the first component first, and with the second.
-_Pair = _numbers(
-    "Pair",
-    {
-        "components": Annotated[list[str], Field(min_length=2, max_length=2)],
-        **{name: float if name in SYMMETRIC else _Two for name in OF_PAIR},
-        "doubts": _numbers("Doubts", dict.fromkeys(_OF_PAIR_DOUBTS, _Amount)),
-    },
-)
-
-
 class _Chain(Schema):
     repeat_unit: str
     molar_mass: Annotated[float, Quantity("kg/mol")]
@@ -116,17 +85,47 @@ class _Table(Schema):
     type: str
     components: list[str | _Chain] = Field(min_length=1)
     parameters: str | None = None
-    fluids: dict[str, _Fluid] = {}  # type: ignore[valid-type]
-    pairs: list[_Pair] = []  # type: ignore[valid-type]
+    form: str = FIRST_FORM  # of the constants under `fluids` and `pairs`
+
+
+@cache
+def _table_of(form: Form) -> Any:
+    """A `_Table` that may hold the constants of this form."""
+    fluid = _numbers(
+        "Fluid",
+        {
+            "smiles": str,
+            **{name: _Positive if name in SCALES else float for name in form.of_lattice},
+            "sites": _numbers("Sites", dict.fromkeys(SiteCounts._fields, _Amount)),
+            "energies": _numbers("Energies", dict.fromkeys(Factors._fields, float)),
+            "entropies": _numbers("Entropies", dict.fromkeys(Factors._fields, float)),
+            "ideal_gas_cp": _HeatCapacity,
+            "doubts": _numbers("Doubts", dict.fromkeys(_OF_FLUID_DOUBTS, _Amount)),
+        },
+        cas=(str, ""),
+        synonyms=(list[str], []),
+    )
+    # An ordered constant has two values: with the first component first, and with the second.
+    pair = _numbers(
+        "Pair",
+        {
+            "components": Annotated[list[str], Field(min_length=2, max_length=2)],
+            **{name: float if each.is_symmetric else _Two for name, each in form.of_pair.items()},
+            "doubts": _numbers("Doubts", dict.fromkeys(_OF_PAIR_DOUBTS, _Amount)),
+        },
+    )
+    constants: Any = {"fluids": (dict[str, fluid], {}), "pairs": (list[pair], [])}  # type: ignore[valid-type]
+    return create_model("Table", __base__=_Table, **constants)
 
 
 def parts_of(constants: Constants) -> tuple[PredictedFluid, np.ndarray, IdealGasHeatCapacity]:
     """What a `Model` is made of: the fluid, the molar masses and the heat capacities."""
-    fluid = fluid_of(constants.molecules, constants.pairs)
+    fluid = constants.form.fluid(constants.molecules, constants.pairs)
     cp: Any = constants.heat_capacities
+    fusion_errors: Any = np.zeros((*cp.shape[:-2], 2))
     return (
-        PredictedFluid(fluid.reference, fluid.network, constants.doubts),
-        constants.molecules[..., OF_LATTICE.index("molar_mass")],
+        PredictedFluid(fluid.reference, fluid.network, constants.doubts, fusion_errors),
+        constants.molecules[..., SCALES.index("molar_mass")],
         IdealGasHeatCapacity(cp[..., :-2], cp[..., -2:]),
     )
 
@@ -138,6 +137,7 @@ def declared_model(components: Sequence[Component], constants: Constants, set_na
         "type": "mixture",
         "components": names,
         "parameters": set_name,
+        "form": constants.form.name,
         "fluids": {c.name: _fluid_table(c, constants, i) for i, c in enumerate(components)},
         "pairs": [
             _pair_table(names, constants, *pair) for pair in combinations(range(len(names)), 2)
@@ -149,7 +149,9 @@ def declared_model(components: Sequence[Component], constants: Constants, set_na
 def read_mixture(table: dict[str, Any], source: str, folder: Path, prefix: str) -> Model:
     from jaxeos.prediction.builders import mixture
 
-    declared = validate(_Table, table, source, prefix)
+    with blaming(f"{source}: {prefix}form"):
+        form = form_named(str(table.get("form", FIRST_FORM)))
+    declared = validate(_table_of(form), table, source, prefix)
     with blaming(f"{source}: {prefix}components"):
         given = [
             c if isinstance(c, str) else Polymer(**c.model_dump()) for c in declared.components
@@ -166,7 +168,7 @@ def read_mixture(table: dict[str, Any], source: str, folder: Path, prefix: str) 
             "components": names,
             "parameters": declared.parameters or "saved",
         }
-        return PredictedModel(names, _saved_constants(names, tables), tables)
+        return PredictedModel(names, _saved_constants(form, names, tables), tables)
 
 
 def _fluid_table(component: Component, constants: Constants, i: int) -> dict[str, Any]:
@@ -180,7 +182,7 @@ def _fluid_table(component: Component, constants: Constants, i: int) -> dict[str
         identifiers |= {"cas": structure.cas} if structure.cas else {}
     return {
         **identifiers,
-        **dict(zip(OF_LATTICE, values, strict=False)),
+        **dict(zip(constants.form.of_lattice, values, strict=False)),
         "sites": dict(zip(SiteCounts._fields, values[COUNTS], strict=True)),
         "energies": dict(zip(Factors._fields, values[ENERGIES], strict=True)),
         "entropies": dict(zip(Factors._fields, values[ENTROPIES], strict=True)),
@@ -195,16 +197,17 @@ def _fluid_table(component: Component, constants: Constants, i: int) -> dict[str
 
 
 def _pair_table(names: list[str], constants: Constants, i: int, j: int) -> dict[str, Any]:
-    both = dict(zip(OF_PAIR, constants.pairs[[i, j], [j, i]].T.tolist(), strict=True))
+    kinds = constants.form.of_pair
+    both = dict(zip(kinds, constants.pairs[[i, j], [j, i]].T.tolist(), strict=True))
     return {
         "components": [names[i], names[j]],
-        **{name: values[0] if name in SYMMETRIC else values for name, values in both.items()},
+        **{name: two[0] if kinds[name].is_symmetric else two for name, two in both.items()},
         "xi": 1 + both["xi"][0],
         "doubts": {name: float(getattr(constants.doubts, name)[i, j]) for name in _OF_PAIR_DOUBTS},
     }
 
 
-def _saved_constants(names: list[str], tables: dict[str, Any]) -> Constants:
+def _saved_constants(form: Form, names: list[str], tables: dict[str, Any]) -> Constants:
     advice = "to predict all the constants anew, remove the tables `fluids` and `pairs`"
     if len(set(names)) < len(names):
         raise InputError("a component is named twice")
@@ -212,20 +215,21 @@ def _saved_constants(names: list[str], tables: dict[str, Any]) -> Constants:
         raise InputError(f"`fluids` has no table for {missing[0]!r}; {advice}")
     fluids = [tables["fluids"][name] for name in names]
     saved = {frozenset(pair["components"]): pair for pair in tables.get("pairs", [])}
-    pairs = np.zeros((len(names), len(names), len(OF_PAIR)))
+    pairs = np.zeros((len(names), len(names), len(form.of_pair)))
     of_pairs = np.zeros((len(_OF_PAIR_DOUBTS), len(names), len(names)))
     for ends in combinations(names, 2):
         if (pair := saved.get(frozenset(ends))) is None:
             raise InputError(f"`pairs` has no table for {' + '.join(ends)}; {advice}")
         i, j = map(names.index, pair["components"])
         values = pair | {"xi": pair["xi"] - 1}
-        pairs[[i, j], [j, i]] = np.stack([np.broadcast_to(values[n], 2) for n in OF_PAIR], axis=1)
+        pairs[[i, j], [j, i]] = np.transpose([np.broadcast_to(values[n], 2) for n in form.of_pair])
         of_pairs[:, i, j] = of_pairs[:, j, i] = [pair["doubts"][name] for name in _OF_PAIR_DOUBTS]
     molecules = [
-        [fluid[name] for name in OF_LATTICE]
+        [fluid[name] for name in form.of_lattice]
         + [value for part in ("sites", "energies", "entropies") for value in fluid[part].values()]
         for fluid in fluids
     ]
     cp = [[*c["coefficients"], c["T_min"], c["T_max"]] for c in (f["ideal_gas_cp"] for f in fluids)]
     of_fluids = np.array([[fluid["doubts"][name] for fluid in fluids] for name in _OF_FLUID_DOUBTS])
-    return Constants(np.array(molecules), pairs, np.array(cp), Doubts(*of_fluids, *of_pairs))
+    doubts = Doubts(*of_fluids, *of_pairs)
+    return Constants(form, np.array(molecules), pairs, np.array(cp), doubts)

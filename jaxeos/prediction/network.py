@@ -12,29 +12,20 @@ import numpy as np
 
 from jaxeos.models.constants import R
 from jaxeos.prediction.bonds import Factors, SiteCounts
-from jaxeos.prediction.constants import ADJUSTABLE, OF_PAIR, SYMMETRIC, adjusted, namespace
-from jaxeos.prediction.lattice import ROOM_TEMPERATURE
+from jaxeos.prediction.constants import namespace
+from jaxeos.prediction.forms import Form
+from jaxeos.prediction.forms.nonrandom import ROOM_TEMPERATURE
 from jaxeos.prediction.sites import CLOSURES, SITES
 
 Weights = Mapping[str, Any]
 
-# What one unit of an output changes: ln ε* and the volume's logarithm, each with its slope and
-# curvature; ln r and ln s; the logarithm of each of `Factors` at room temperature; and their
-# energies. Dimers and closed rings are held near their spectroscopic values, which mixtures' data
-# would otherwise trade for other things.
-_LATTICE_UNITS = np.array([0.08, 0.08, 0.08, 0.04, 0.025, 0.025, 0.12, 0.12])
+# A molecule's outputs are those of its form's lattice, then two for each of `Factors`, and then its
+# embedding. One unit of these two changes the factor's logarithm at room temperature, and its
+# energy, by so much. Dimers and closed rings are held near their spectroscopic values, which
+# mixtures' data would otherwise trade for other things.
 _LOOSENESS = np.array([1, 1, 0.7, 1, 1, 0.3, 1, 1, 1, 0.1])
 _STRENGTH_UNITS, _ENERGY_UNITS = 0.25 * _LOOSENESS, 700.0 * _LOOSENESS
-_PAIR_UNITS = np.array([0.02, 0.02, 0.02, 0.01, 0.02, 0.02, 0.5])
-# No pair goes beyond these, however unlike its molecules are.
-_PAIR_LIMITS = np.array([0.5, 0.7, 0.7, 0.4, 0.7, 0.7, 3.0])
-
-# Which of the `adjusted` constants the first outputs are. The cubic terms need a fluid's own data.
-_ADJUSTED = np.eye(ADJUSTABLE)[[0, 1, 2, 4, 5, 6]]
-
-PURE_OUTPUTS = len(_ADJUSTED)
-LATTICE_OUTPUTS = len(_LATTICE_UNITS)
-OUTPUTS = LATTICE_OUTPUTS + 2 * len(Factors._fields)
+SITE_OUTPUTS = 2 * len(Factors._fields)
 
 # The factors of an alcohol at room temperature, as logarithms, and their energies in J/mol.
 # Chains get a first bond of 1.2 L/mol and −18 kJ/mol, and later ones of 10 L/mol and −23 kJ/mol; an
@@ -61,6 +52,10 @@ class Inputs(NamedTuple):
     sites: Any  # how many of each of `SITE_TYPES`
     volume: Any  # McGowan's, in cm³/mol
     mass: Any  # g/mol
+
+    @property
+    def is_water(self) -> Any:
+        return self.sites[..., SITE_TYPES.index("site water")] > 0
 
 
 class Roles(NamedTuple):
@@ -95,25 +90,35 @@ def table(molecules: Sequence[Mapping[str, float]], names: Sequence[str]) -> np.
 
 
 def encode(member: Weights, features: Any) -> Any:
-    """For each molecule, its `OUTPUTS` and then its embedding, from which its pairs follow."""
+    """For each molecule, its constants' outputs and its embedding, from which its pairs follow."""
     hidden = _silu(features @ member["first"] + member["first_bias"])
     hidden = hidden + _silu(hidden @ member["second"] + member["second_bias"])
     return hidden @ member["last"] + member["last_bias"]
 
 
-def molecule_constants(site_strengths: Any, inputs: Inputs, outputs: Any) -> Any:
+def with_site_types(form: Form, site_strengths: Any, sites: Any, outputs: Any) -> Any:
+    """The outputs, moved by the molecules' types of site. Those of one role share their mean."""
     xp = namespace(outputs)
-    outputs = outputs.astype(float)
-    changes = outputs[:, :LATTICE_OUTPUTS] * _LATTICE_UNITS
-    volume, mass = inputs.volume, inputs.mass / 1000
-    # Rough trends of Sanchez and Lacombe's constants with size.
-    T_star = 640 * volume / (volume + 28)
-    cell = 14e-6 * volume / (volume + 15) * xp.exp(-changes[:, PURE_OUTPUTS])
-    surface = cell / 1e-5 * xp.exp(changes[:, PURE_OUTPUTS + 1])
-    lattice = [mass, T_star, R * T_star / cell, mass / (1.12e-6 * volume), surface]
-    usual = [xp.stack(lattice, axis=1), xp.zeros((len(mass), ADJUSTABLE - 2))]
-    sites = _site_constants(site_strengths, inputs.sites, outputs[:, LATTICE_OUTPUTS:OUTPUTS])
-    return adjusted(xp.concatenate([*usual, *sites], axis=1), changes[:, :PURE_OUTPUTS] @ _ADJUSTED)
+    roles, bears, strengths = _site_tables()
+    strengths = strengths / _STRENGTH_UNITS + site_strengths
+    of_types = sites @ (bears * strengths) / xp.maximum(sites @ bears, 1e-9)
+    # A hydroxyl that can close on its own molecule differs in its other bonds too.
+    closed = sites * roles[:, -1] / xp.maximum(sites @ roles[:, :1], 1.0)
+    of_types += closed @ ((1 - bears) * strengths)
+    own = outputs[:, : form.lattice_outputs + SITE_OUTPUTS]
+    return own + xp.pad(of_types, ((0, 0), (form.lattice_outputs, len(Factors._fields))))
+
+
+def molecule_constants(form: Form, inputs: Inputs, outputs: Any) -> Any:
+    """From outputs `with_site_types`."""
+    xp, first = namespace(outputs), form.lattice_outputs
+    of_strengths, of_energies = xp.split(outputs[:, first:], 2, axis=1)
+    gain = of_strengths * _STRENGTH_UNITS
+    # A stronger site is so by its energy, but for what the last outputs shift to the entropy.
+    energies = _USUAL_ENERGIES - R * ROOM_TEMPERATURE * gain + of_energies * _ENERGY_UNITS
+    entropies = R * (_USUAL_STRENGTHS + gain) + energies / ROOM_TEMPERATURE
+    lattice = form.lattice_constants(inputs, outputs[:, :first])
+    return xp.concatenate([lattice, inputs.sites @ _site_tables()[0], energies, entropies], axis=1)
 
 
 def roles(member: Weights, embeddings: Any) -> Roles:
@@ -153,24 +158,11 @@ def _as_matrices(of_pairs: Any, table: Any) -> Any:
     return namespace(of_pairs).pad(of_pairs, ((0, 0), (1, 0), (0, 0)))[:, places]
 
 
-def pair_constants(outputs: Any) -> Any:
+def pair_constants(form: Form, outputs: Any) -> Any:
     xp = namespace(outputs)
-    is_symmetric = np.isin(OF_PAIR, SYMMETRIC)
+    units, limits, is_symmetric = map(np.array, zip(*form.of_pair.values(), strict=True))
     outputs = xp.where(is_symmetric, (outputs + xp.swapaxes(outputs, -2, -3)) / 2, outputs)
-    return _PAIR_LIMITS * xp.tanh(outputs * _PAIR_UNITS / _PAIR_LIMITS)
-
-
-def _site_constants(site_strengths: Any, sites: Any, outputs: Any) -> list[Any]:
-    """Counts, energies and entropies. Sites of one role share their types' mean strength."""
-    xp = namespace(outputs)
-    roles, bears, strengths = _site_tables()
-    strengths = strengths + site_strengths * _STRENGTH_UNITS
-    of_types = sites @ (bears * strengths) / xp.maximum(sites @ bears, 1e-9)
-    gain = of_types + outputs[:, : len(Factors._fields)] * _STRENGTH_UNITS
-    # A stronger site is so by its energy, but for what the last outputs shift to the entropy.
-    energies = _USUAL_ENERGIES - R * ROOM_TEMPERATURE * gain
-    energies = energies + outputs[:, len(Factors._fields) :] * _ENERGY_UNITS
-    return [sites @ roles, energies, R * (_USUAL_STRENGTHS + gain) + energies / ROOM_TEMPERATURE]
+    return limits * xp.tanh(outputs * units / limits)
 
 
 def _site_tables() -> tuple[np.ndarray, np.ndarray, np.ndarray]:

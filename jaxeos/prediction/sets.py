@@ -15,11 +15,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxeos.errors import InputError, unknown
+from jaxeos.prediction.forms import FIRST_FORM, Form, form_named
 
-DEFAULT_SET = "thermoml2026"
+DEFAULT_SET = "thermoml2027"
 FOLDER = Path(__file__).with_name("weights")
 
-_FORMAT = 1
+_FORMAT = 2
 
 # The `pressure_evidence` of a molecule of which only another stereoisomer was measured.
 ONLY_AN_ISOMER = -1
@@ -28,7 +29,7 @@ ONLY_AN_ISOMER = -1
 class Species(NamedTuple):
     """All that a set says of one molecule or polymer; or of many, on a first axis."""
 
-    constants: Any  # see `jaxeos.prediction.constants`
+    constants: Any  # see `Form`
     embeddings: Any  # one by each member of the ensemble
     heat_capacity: Any  # five coefficients of cp/R in T, and the range in K
     is_cp_measured: Any
@@ -46,6 +47,7 @@ class Species(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class TrainedSet:
     name: str
+    form: Form
     groups: list[str]  # the network's inputs
     weights: dict[str, np.ndarray]  # the members of the ensemble are on a first axis
     identities: list[str]  # of the molecules and polymers with data, the best measured first
@@ -54,6 +56,7 @@ class TrainedSet:
     polymers: dict[str, np.ndarray]  # by identity, offsets to the network's outputs
     pair_keys: np.ndarray  # sorted; see `pair_key`
     pair_changes: np.ndarray  # to the constants of [the earlier molecule first, the later first]
+    is_pair_measured: np.ndarray  # or else its changes only follow its homologues'
     support: dict[str, int]  # how many molecules with mixture data have each atom and group
     group_cp: np.ndarray  # each group's part in the coefficients of an estimated cp/R
     calibration: dict[str, Any]  # see `jaxeos.prediction.uncertainty`
@@ -82,6 +85,7 @@ class TrainedSet:
                 arrays |= {f"{field.name}:{key}": each for key, each in table.items()}
             else:
                 (arrays if isinstance(value, np.ndarray) else texts)[field.name] = value
+        texts["form"] = self.form.name
         with path.open("wb") as file:
             np.savez_compressed(file, text=np.bytes_(json.dumps(texts)), **arrays)
 
@@ -112,7 +116,9 @@ def _shipped(name: str) -> TrainedSet:
     if name not in (names := sorted(path.stem for path in FOLDER.glob("*.npz"))):
         raise InputError(unknown("trained set", name, names))
     trained, errata = _read(FOLDER / f"{name}.npz", 0), FOLDER / f"{name}.errata.toml"
-    return _corrected(trained, **tomllib.loads(errata.read_text())) if errata.exists() else trained
+    if not errata.exists():
+        return trained
+    return _corrected(trained, **tomllib.loads(errata.read_text(encoding="utf-8")))
 
 
 def _corrected(
@@ -138,14 +144,22 @@ def _read(path: Path, _modified: int) -> TrainedSet:
         with np.load(path, allow_pickle=False) as archive:
             arrays = dict(archive)
         parts = json.loads(arrays.pop("text").item())
-        if (version := parts.pop("format")) == _FORMAT:
+        if (version := parts.pop("format")) == 1:
+            parts |= {
+                "form": FIRST_FORM,
+                "is_pair_measured": np.ones_like(arrays["pair_keys"], bool),
+            }
+        if version <= _FORMAT:
             parts |= {table: {} for table in _TABLES}
             for key, array in arrays.items():
                 table, _, entry = key.partition(":")
                 (parts[table] if entry else parts)[entry or table] = array
-            return TrainedSet(**parts | {"known": Species(**parts["known"])})
+            parts |= {"form": form_named(parts["form"]), "known": Species(**parts["known"])}
+            return TrainedSet(**parts)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
         raise InputError(
             f"{path} is not a trained set, as `python -m refit.network` writes"
         ) from None
-    raise InputError(f"{path} has format {version}; this jaxeos reads format {_FORMAT}")
+    raise InputError(f"{path} has format {version}; this jaxeos reads up to {_FORMAT}")

@@ -10,7 +10,7 @@ import numpy as np
 from jaxeos.errors import InputError
 from jaxeos.names import Molecule, resolve
 from jaxeos.prediction import network
-from jaxeos.prediction.constants import OF_LATTICE
+from jaxeos.prediction.constants import SCALES
 from jaxeos.prediction.sets import ONLY_AN_ISOMER, Species, TrainedSet
 from jaxeos.units import quantity
 
@@ -72,12 +72,15 @@ def predicted(
     inputs = network.inputs_of(counts, trained.groups)
     outputs = np.stack([network.encode(each, inputs.features) for each in trained.members], 1) + own
     site_strengths = np.mean([member["site_strengths"] for member in trained.members], axis=0)
+    typed = network.with_site_types(
+        trained.form, site_strengths, inputs.sites, outputs.mean(axis=1)
+    )
     coefficients = network.table(counts, trained.groups) @ trained.group_cp
     coefficients[:, 0] += 4  # translation and rotation
     nothing = np.zeros(len(counts), int)
     return Species(
-        constants=network.molecule_constants(site_strengths, inputs, outputs.mean(axis=1)),
-        embeddings=outputs[..., network.OUTPUTS :],
+        constants=network.molecule_constants(trained.form, inputs, typed),
+        embeddings=outputs[..., trained.form.lattice_outputs + network.SITE_OUTPUTS :],
         heat_capacity=np.hstack([coefficients, np.tile(CP_RANGE, (len(counts), 1))]),
         is_cp_measured=nothing > 0,
         pairs_measured=nothing,
@@ -132,9 +135,9 @@ def _of_structure(smiles: str, trained: TrainedSet) -> tuple[Species, str | None
         return species, doubt
     # The mirror image or an isotopologue of a known molecule: only the mass may differ.
     species = trained.known.take(place)
-    heavier = counts["mass"] / 1000 / species.constants[OF_LATTICE.index("molar_mass")]
+    heavier = counts["mass"] / 1000 / species.constants[SCALES.index("molar_mass")]
     constants = species.constants.astype(float)
-    constants[[OF_LATTICE.index("molar_mass"), OF_LATTICE.index("rho_star")]] *= heavier
+    constants[[SCALES.index("molar_mass"), SCALES.index("rho_star")]] *= heavier
     return species._replace(constants=constants), trained.doubts.get(trained.identities[place])
 
 

@@ -1,14 +1,11 @@
 """What the network is told of a molecule: how many of each group of atoms it has.
 
 Everything here is a count that adds up over the molecule, so a polymer's follow from two oligomers.
-The groups have names of our own, which no release of RDKit changes.
 """
 
 import math
 from collections import Counter
-from collections.abc import Iterator
 from functools import cache
-from itertools import combinations
 from typing import Any
 
 from rdkit import Chem, rdBase
@@ -16,6 +13,7 @@ from rdkit.Chem import Descriptors, rdMolDescriptors
 from rdkit.Chem.MolStandardize import rdMolStandardize
 
 from jaxeos.errors import InputError
+from jaxeos.names.groups import groups
 from jaxeos.names.tautomers import usual_tautomer
 from jaxeos.prediction.sites import count_sites
 
@@ -46,9 +44,6 @@ _VOLUMES = {
     "Xe": 32.92,
 }
 _BOND_VOLUME = 6.56
-# Polar atoms up to this many bonds apart change each other's polarity, or bond to each other.
-_NEAR = 4
-_BONDS = {1.0: "-", 1.5: ":", 2.0: "=", 3.0: "#"}
 
 
 def parse(smiles: str) -> Chem.Mol:
@@ -94,7 +89,7 @@ def describe(molecule: Chem.Mol) -> Counts:
     hydrogens.removeIsotopes, hydrogens.showWarnings = True, False  # they differ in mass alone
     molecule = Chem.RemoveHs(molecule, hydrogens)
     return {
-        **Counter(_groups(molecule)),
+        **Counter(groups(molecule)),
         **count_sites(molecule),
         **_totals(molecule),
         "mass": mass,
@@ -117,9 +112,9 @@ def describe_polymer(repeat_unit: str, molar_mass: float) -> Counts:
 def polymer_identity(repeat_unit: str) -> str:
     """The same wherever the repeat unit was cut from the chain, and however many it holds."""
     _, unit = _oligomer_and_unit(repeat_unit)
-    groups = {name: round(n) for name, n in unit.items() if name.startswith("group") and round(n)}
-    repeats = math.gcd(*groups.values())
-    return "polymer " + " ".join(f"{groups[name] // repeats}{name[6:]}" for name in sorted(groups))
+    own = {name: round(n) for name, n in unit.items() if name.startswith("group") and round(n)}
+    repeats = math.gcd(*own.values())
+    return "polymer " + " ".join(f"{own[name] // repeats}{name[6:]}" for name in sorted(own))
 
 
 @cache
@@ -147,38 +142,6 @@ def _oligomer(repeat_unit: str, length: int) -> Chem.Mol:
         ends[1].SetAtomMapNum(place + 1)
         chain = Chem.CombineMols(chain, unit)
     return parse(Chem.MolToSmiles(Chem.molzip(chain)))
-
-
-def _groups(molecule: Chem.Mol) -> Iterator[str]:
-    """Each atom, alone and with its neighbours; each bond and ring; and polar atoms in pairs."""
-    atoms = list(molecule.GetAtoms())
-    elements = [a.GetSymbol().lower() if a.GetIsAromatic() else a.GetSymbol() for a in atoms]
-    kinds = [
-        f"{element}H{atom.GetTotalNumHs()}D{atom.GetDegree()}{'r' * atom.IsInRing()}"
-        for element, atom in zip(elements, atoms, strict=True)
-    ]
-    neighbours: list[list[str]] = [[] for _ in atoms]
-    for bond in molecule.GetBonds():
-        first, second = bond.GetBeginAtomIdx(), bond.GetEndAtomIdx()
-        sign = _BONDS.get(bond.GetBondTypeAsDouble(), "-")
-        neighbours[first].append(sign + elements[second])
-        neighbours[second].append(sign + elements[first])
-        yield "bond " + sign.join(sorted((kinds[first], kinds[second])))
-    for atom, kind, around in zip(atoms, kinds, neighbours, strict=True):
-        yield f"element {atom.GetSymbol()}"
-        yield f"atom {kind}"
-        yield f"group {kind}({''.join(sorted(around))})"
-    for ring in molecule.GetRingInfo().AtomRings():
-        yield f"ring {min(len(ring), 8)}{'a' * all(elements[k].islower() for k in ring)}"
-    polar = {
-        k: f"{element}{'H' * bool(atoms[k].GetTotalNumHs())}{'=' * (atoms[k].GetDegree() == 1)}"
-        for k, element in enumerate(elements)
-        if element not in ("C", "c", "H")
-    }
-    distances = Chem.GetDistanceMatrix(molecule)
-    for first, second in combinations(polar, 2):
-        if 1 < (distance := int(distances[first, second])) <= _NEAR:
-            yield f"near{distance} " + " ".join(sorted((polar[first], polar[second])))
 
 
 def _totals(molecule: Chem.Mol) -> Counts:

@@ -22,8 +22,8 @@ DEGREES_OF_FREEDOM = 3
 # Near the boiling point, ln P falls by about this much for each segment when ln ε* rises by one.
 _PRESSURE_BY_ENERGY = 1.25
 # The scale of ln P's error at `ONLY_AN_ISOMER`. The network cannot tell cis from trans, whose
-# vapour pressures may differ by a factor of three.
-_BETWEEN_ISOMERS = 0.5
+# vapour pressures may differ by a factor of three; and it has an error of its own.
+_BETWEEN_ISOMERS = 0.6
 # Past so many constants of one kind, they are moved together, with orthogonal patterns of signs.
 _MOST_MOVES = 8
 
@@ -41,6 +41,8 @@ class PredictedFluid(EquationOfState):
     """An equation of state that knows how well its constants are known. No equation uses that."""
 
     doubts: Doubts
+    # By how many scales of their errors a crystal's estimated melting point and entropy are moved.
+    fusion_errors: jax.Array = eqx.field(metadata=CONSTANT)
 
 
 class Interval(NamedTuple):
@@ -81,7 +83,7 @@ def interval(function: Callable[[Model], Any], model: Model, level: float = 0.9)
     """The range in which a measurement of `function(model)` lies, with the probability `level`.
 
     `model` comes from `je.mixture` or `je.mixtures`, and `function` returns an array, or a tuple or
-    dict of them. It is called with each doubtful constant moved up and down, 13 times in all for a
+    dict of them. It is called with each doubtful constant moved up and down, 17 times in all for a
     binary, and the changes add as independent errors do. Where it has no answer the range is NaN.
     """
     from scipy.special import stdtrit
@@ -122,6 +124,7 @@ def _moves(count: int) -> Iterator[tuple[str, np.ndarray]]:
             upper = np.zeros((count, count))
             upper[np.triu_indices(count, 1)] = pattern
             yield name, upper + upper.T
+    yield from (("fusion_errors", pattern) for pattern in np.eye(2))
 
 
 def _patterns(count: int) -> np.ndarray:
@@ -139,6 +142,10 @@ def _moved(model: Model, name: str, shares: np.ndarray) -> Model:
     fluid = jax.tree.map(
         lambda a: a.values if is_per_row(a) else a, model.fluid, is_leaf=is_per_row
     )
+    if name == "fusion_errors":
+        errors = fluid.fusion_errors + shares
+        errors = PerRow(errors) if model.shape else errors
+        return model.with_fluid(eqx.tree_at(lambda each: each.fusion_errors, model.fluid, errors))
     lattice, change = fluid.reference, getattr(fluid.doubts, name) * shares
     exp = namespace(change, lattice).exp
     if name == "ln_pressure":

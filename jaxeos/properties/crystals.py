@@ -33,8 +33,8 @@ class Crystals(eqx.Module):
         places = np.array(np.broadcast_arrays(*(component_of(model, s) for s in solids)), float)
         if any(np.ndim(value) for solid in solids for value in solid.fusion):
             raise InputError("each constant of these solids must be one number; use jax.vmap")
-        xp = jnp if is_traced(solids) else np
-        constants = xp.asarray([solid.fusion for solid in solids], float).reshape(-1, 4)
+        fusions = [solid.fusion_in(model) for solid in solids]
+        constants = (jnp if is_traced(fusions) else np).asarray(fusions, float).reshape(-1, 4)
         component: Any = PerRow(places.T) if places.ndim > 1 else places
         return cls(component, Fusion(*constants.T))
 

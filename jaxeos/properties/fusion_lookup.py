@@ -12,11 +12,17 @@ from jaxeos.properties.measured import Measured, measured
 _FARTHEST_RATIO = 1.65
 # Small, round molecules rotate in their crystals, which then melt with hardly any entropy.
 _FEWEST_HEAVY_ATOMS, _LOWEST_MELTING_T = 7, 300.0  # K
+ESTIMATE = "an estimate from the structure"
 _UNITS = {"melting_T": "K", "fusion_enthalpy": "J/mol"}
 
 
-def look_up(name: str, molecule: Molecule, keys: list[Any]) -> dict[str, Measured]:
-    """Those of the `keys` that are known. It warns of each that another source contradicts."""
+def look_up(
+    name: str, molecule: Molecule, keys: list[Any], melting_T: Any = None
+) -> dict[str, Measured]:
+    """The constants with these `keys`. It warns of each that is estimated, or contradicted.
+
+    An estimated enthalpy goes with the `melting_T` that was given, if one was.
+    """
     numbers = molecule.cas, molecule.inchikey
     melting = measured("melting_T", *numbers)
     found = {"melting_T": melting}
@@ -34,7 +40,24 @@ def look_up(name: str, molecule: Molecule, keys: list[Any]) -> dict[str, Measure
                 f"{each.source}, but {each.contradiction}; give your own if you have one",
                 ModelWarning,
             )
+    if lacking := [key for key in keys if key not in known]:
+        if "melting_T" in known:
+            melting_T = known["melting_T"].value
+        estimates = _estimates(molecule.smiles, melting_T)
+        known |= {key: Measured(estimates[key], ESTIMATE, False, "") for key in lacking}
+        warn(
+            f"no measurement is known of the {' and '.join(lacking)} of {name}, so {ESTIMATE} "
+            "serves. Solubilities may be off by a factor of several, but alike in all solvents",
+            ModelWarning,
+        )
     return known
+
+
+def _estimates(smiles: str, melting_T: Any) -> dict[str, Any]:
+    from jaxeos.properties.melting import estimated_melting_T
+
+    melting_T = estimated_melting_T(smiles) if melting_T is None else melting_T
+    return {"melting_T": melting_T, "fusion_enthalpy": melting_T * usual_entropy(smiles)}
 
 
 def usual_entropy(smiles: str) -> float:

@@ -13,7 +13,7 @@ from jaxeos.models.constants import R
 from jaxeos.models.model import Model
 from jaxeos.numerics.points import is_traced
 from jaxeos.properties.conditions import Condition, in_si
-from jaxeos.properties.fusion_lookup import look_up
+from jaxeos.properties.fusion_lookup import ESTIMATE, look_up
 from jaxeos.properties.measured import Measured
 from jaxeos.units import is_pint, magnitude, quantity
 
@@ -27,6 +27,8 @@ _UNITS = {
 # The least of any crystal is helium's, some 20 J/mol, and hydrogen's is 117.
 _LEAST_ENTHALPY = 100.0  # J/mol
 _LARGEST_VOLUME = 1e-2  # m³/mol
+# The scales of the errors in the logarithms of the two estimates, on crystals that were measured.
+_ESTIMATES_ERRORS = {"melting_T": 0.07, "fusion_enthalpy": 0.2}
 
 
 class Fusion(NamedTuple):
@@ -51,9 +53,9 @@ class Fusion(NamedTuple):
 class Solid(eqx.Module):
     """A pure crystal of the component `name`.
 
-    `melting_T` (K, at 1 atm) and `fusion_enthalpy` (J/mol) are looked up if they are left out, and
-    `source` says where. `fusion_cp` (J/(mol K)) and `fusion_volume` (m³/mol) are the liquid's less
-    the crystal's. Each may be a text with its unit, or be traced.
+    `melting_T` (K, at 1 atm) and `fusion_enthalpy` (J/mol) are looked up if they are left out, or
+    else estimated, and `source` says which. `fusion_cp` (J/(mol K)) and `fusion_volume` (m³/mol)
+    are the liquid's less the crystal's. Each may be a text with its unit, or be traced.
     """
 
     name: str = eqx.field(static=True)
@@ -62,6 +64,7 @@ class Solid(eqx.Module):
     fusion_cp: Any
     fusion_volume: Any
     source: str = eqx.field(static=True)
+    _estimated: tuple[str, ...] = eqx.field(static=True)
 
     def __init__(
         self,
@@ -76,17 +79,35 @@ class Solid(eqx.Module):
             raise InputError(f"a solid needs the name of a component, not {name!r:.60}")
         given = melting_T, fusion_enthalpy, fusion_cp, fusion_volume
         values = dict(zip(_UNITS, given, strict=True))
-        found = _look_up(name, [key for key in list(values)[:2] if values[key] is None])
-        values |= {key: known.value for key, known in found.items()}
+        lacking = [key for key in _ESTIMATES_ERRORS if values[key] is None]
+        values = {key: _checked(key, value) for key, value in values.items() if key not in lacking}
+        found = _look_up(name, lacking, values.get("melting_T"))
+        values |= {key: _checked(key, known.value) for key, known in found.items()}
         self.name = name
         self.melting_T, self.fusion_enthalpy, self.fusion_cp, self.fusion_volume = (
-            _checked(key, value) for key, value in values.items()
+            values[key] for key in _UNITS
         )
         self.source = _sources(found)
+        self._estimated = tuple(key for key, known in found.items() if known.source == ESTIMATE)
 
     @property
     def fusion(self) -> Fusion:
         return Fusion(self.melting_T, self.fusion_enthalpy, self.fusion_cp, self.fusion_volume)
+
+    def fusion_in(self, model: Model) -> Fusion:
+        """Its `fusion`; but `je.interval` marks a model to have the estimates moved by errors."""
+        errors = getattr(model.fluid, "fusion_errors", None)
+        if errors is None or not self._estimated:
+            return self.fusion
+        xp = jnp if is_traced(errors) else np
+        of_T, of_entropy = (
+            xp.exp(scale * errors[..., k].ravel()[0] * (key in self._estimated))
+            for k, (key, scale) in enumerate(_ESTIMATES_ERRORS.items())
+        )
+        enthalpy = self.fusion_enthalpy * of_entropy
+        if "fusion_enthalpy" in self._estimated:
+            enthalpy *= of_T
+        return self.fusion._replace(T=self.melting_T * of_T, enthalpy=enthalpy)
 
     def __repr__(self) -> str:
         values = (getattr(self, key) for key in _UNITS)
@@ -146,19 +167,15 @@ def _identity(name: str) -> str:
         return name
 
 
-def _look_up(name: str, keys: list[Any]) -> dict[str, Measured]:
-    """The measured value of each of these constants, and its source."""
+def _look_up(name: str, keys: list[Any], melting_T: Any) -> dict[str, Measured]:
+    """The value of each of these constants, and its source."""
     if not keys:
         return {}
     from jaxeos.names import resolve
 
     with blaming(f"give the {' and '.join(keys)} of {name!r}, which cannot be looked up"):
         molecule = resolve(name)
-    found = look_up(name, molecule, keys)
-    if lacking := [key for key in keys if key not in found]:
-        wanted = " and ".join(f"{key} ({_UNITS[key]})" for key in lacking)
-        raise InputError(f"no measurement is known for {name!r}: give its {wanted}")
-    return found
+    return look_up(name, molecule, keys, melting_T)
 
 
 def _sources(found: dict[str, Measured]) -> str:

@@ -2,8 +2,10 @@
 
 import argparse
 import logging
+import warnings
 from pathlib import Path
 
+from jaxeos.errors import ModelWarning
 from jaxeos.prediction.sets import DEFAULT_SET
 
 
@@ -18,7 +20,7 @@ def main() -> None:
     )
     parser.add_argument("--name", default=DEFAULT_SET, help="of the set, and of its file")
     parser.add_argument(
-        "--steps", type=int, help="of the first descent; the second has 3/4 as many"
+        "--steps", type=int, help="of the first descent; the second has twice as many"
     )
     parser.add_argument("--no-tables", action="store_true", help="only write the set")
     arguments = parser.parse_args()
@@ -30,20 +32,18 @@ def main() -> None:
     logging.getLogger("refit").setLevel(logging.INFO)
 
     # These take seconds to import, which a wrong argument should not wait for.
-    from refit.network.corpus import read_corpus
     from refit.network.descent import Settings
     from refit.network.report import report
-    from refit.network.split import split
     from refit.network.stages import Run
 
     arguments.out.mkdir(parents=True, exist_ok=True)
-    corpus = read_corpus(arguments.corpus)
-    split(corpus)
     settings = Settings(steps=arguments.steps) if arguments.steps else Settings()
-    run = Run(corpus, arguments.out, arguments.name, settings)
+    run = Run(arguments.corpus, arguments.out, arguments.name, settings)
     print(f"The set is in {run.set_to_ship()}")
     if not arguments.no_tables:
-        for title, table in report(corpus, run.set_for_scores(), run.set_to_ship()):
+        warnings.simplefilter("ignore", ModelWarning)
+        sets = run.set_for_scores(), run.set_to_ship()
+        for title, table in report(run.corpus, run.screened("final"), *sets):
             print(f"\n{title}\n{table.to_string(float_format='{:.3g}'.format)}", flush=True)
 
 

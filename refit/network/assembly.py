@@ -3,45 +3,42 @@
 from collections import Counter
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxeos.prediction import network
-from jaxeos.prediction.builders import pair_constants
-from jaxeos.prediction.constants import OF_PAIR
-from jaxeos.prediction.sets import Species, TrainedSet, pair_key
-from jaxeos.prediction.species import CP_RANGE, predicted, why_doubtful
-from refit import handbook
+from jaxeos.prediction.forms.shaped import FORM
+from jaxeos.prediction.sets import Species, TrainedSet
+from jaxeos.prediction.species import predicted, why_doubtful
 from refit.handbook import ANTOINE
-from refit.network.examples import Examples, pairs_of_each
-from refit.network.phases import Constants
-from refit.network.pure import PURE_TABLES
-from refit.network.refinement import refine_fluids, refine_pairs
-from refit.network.residuals import Rows
+from refit.network.comparison import constants_of
+from refit.network.corpus import Corpus
+from refit.network.descent import Learnt
+from refit.network.examples import ROUGH_KINDS, Examples, mixture_ends, pairs_of_each
+from refit.network.heat_capacities import (
+    group_heat_capacities,
+    measured_heat_capacities,
+    scaled_to_liquids,
+)
+from refit.network.pair_refinement import refine_pairs
+from refit.network.residuals import ENDS, KINDS
+
+_FEWEST_PAIRS = 3  # with so many, a molecule is learnt, however strange its structure
 
 
-def assemble(
-    name: str,
-    weights: network.Weights,
-    groups: list[str],
-    molecules: pd.DataFrame,
-    examples: Examples,
+def with_fluids(
+    name: str, learnt: Learnt, groups: list[str], corpus: Corpus, examples: Examples
 ) -> tuple[TrainedSet, Species]:
-    """The set, yet to be calibrated; and what it says of each of the `molecules`."""
+    """A set that has no pair's own constants yet; and what it says of each of the molecules."""
+    (weights, refined), molecules = learnt, corpus.molecules
     counts, is_polymer = molecules.counts.tolist(), molecules.polymer_mass.to_numpy() > 0
-    own = weights["own"].swapaxes(0, 1)[own_places(molecules)]
-    pairs = (
-        pd.Series(pairs_of_each(examples, len(molecules)))
-        .groupby(molecules.identity)
-        .transform("sum")
-        .to_numpy()
-    )
-    measured_cp = _measured_heat_capacities(molecules)
-    has_cp = np.isfinite(measured_cp[:, 0])
+    own = weights["own"].swapaxes(0, 1)[molecules.own]
+    pairs = pd.Series(pairs_of_each(examples, len(molecules)))
+    pairs = pairs.groupby(molecules.identity).transform("sum").to_numpy()
     trained = TrainedSet(
         name=name,
+        form=FORM,
         groups=groups,
         weights={key: each.astype(np.float16) for key, each in weights.items() if key != "own"},
         identities=[],
@@ -49,56 +46,62 @@ def assemble(
         doubts={},
         polymers={molecules.identity[k]: own[k] for k in np.flatnonzero(is_polymer & (pairs > 0))},
         pair_keys=np.array([-(2**62)]),  # no pair, until they are fitted
-        pair_changes=np.zeros((1, 2, len(OF_PAIR))),
+        pair_changes=np.zeros((1, 2, len(FORM.of_pair))),
+        is_pair_measured=np.zeros(1, bool),
         support=_support(molecules[pairs > 0]),
-        group_cp=_group_heat_capacities(molecules[has_cp], measured_cp[has_cp], groups),
+        group_cp=group_heat_capacities(molecules, groups),
         calibration={},
     )
 
-    species = predicted(counts, trained, own)
+    species, measured_cp = predicted(counts, trained, own), measured_heat_capacities(molecules)
+    has_cp = np.isfinite(measured_cp[:, 0])
     pressure_evidence = _pressure_evidence(examples["vapor_pressure"], len(molecules))
-    density_evidence = np.isin(molecules.index, examples["density"]["first"]).astype(int)
-    has_data = (pairs + pressure_evidence + density_evidence > 0) | has_cp
     order = np.lexsort((-pressure_evidence, -pairs))
+    has_data = np.isin(molecules.index, _with_data(examples)) | has_cp
     listed = molecules.identity.iloc[order[has_data[order]]].drop_duplicates()
     places = molecules.identity.map({identity: k for k, identity in enumerate(listed)})
+    constants = network.molecule_constants(FORM, network.inputs_of(counts, []), refined.outputs)
     species = species._replace(
-        constants=refine_fluids(species.constants, examples).astype(np.float32).astype(float),
+        constants=_compact(constants).astype(float),
         embeddings=species.embeddings.astype(np.float16),
         heat_capacity=np.where(has_cp[:, None], measured_cp, species.heat_capacity),
         is_cp_measured=has_cp,
         pairs_measured=pairs,
         pressure_evidence=pressure_evidence,
-        density_evidence=density_evidence,
+        density_evidence=np.isin(molecules.index, examples["density"]["first"]).astype(int),
         place=places.fillna(-1).to_numpy(int),
     )
-
-    ends, changes = refine_pairs(
-        examples, partial(constants_of, species=species, trained=trained), species.place
-    )
+    species = scaled_to_liquids(species, trained, examples["heat_capacity"].query("not is_tied"))
     reasons = {
         listed[k]: why_doubtful(counts[k], trained.support)
         for k in listed.index
-        if pairs[k] < 3 and not is_polymer[k]
+        if pairs[k] < _FEWEST_PAIRS and not is_polymer[k]
     }
     trained = replace(
         trained,
         identities=listed.tolist(),
         known=Species(*(_compact(column[listed.index]) for column in species)),
         doubts={identity: reason for identity, reason in reasons.items() if reason},
-        pair_keys=pair_key(*ends.T),
-        pair_changes=_compact(changes),
     )
     return trained, species
 
 
+def with_pairs(
+    trained: TrainedSet, species: Species, molecules: pd.DataFrame, examples: Examples
+) -> TrainedSet:
+    pairs = refine_pairs(
+        examples, partial(constants_of, trained, species), molecules, species.place
+    )
+    return replace(trained, **pairs._asdict())
+
+
 def common_groups(molecules: pd.DataFrame, examples: Examples) -> list[str]:
     """The groups that enough molecules have for their effect to be learnt."""
-    mixed = pd.concat([rows for name, rows in examples.items() if name not in PURE_TABLES])
     votes: Counter[str] = Counter()
     for places, vote in (
-        (np.union1d(mixed["first"], mixed.second), 3),
+        (np.unique(mixture_ends(examples)), 3),
         (examples["vapor_pressure"]["first"].unique(), 1),
+        (examples["molar_solubility"]["first"].unique(), 0.3),
     ):
         for counts in molecules.iloc[places].drop_duplicates("identity").counts:
             votes.update({name: vote for name in counts if " " in name and name != "polar surface"})
@@ -107,15 +110,13 @@ def common_groups(molecules: pd.DataFrame, examples: Examples) -> list[str]:
     )
 
 
-def own_places(molecules: pd.DataFrame) -> np.ndarray:
-    """Each molecule's row of offsets. Those that only the handbooks have share row 0, of zeros."""
-    return np.where(molecules.in_corpus, 1 + pd.factorize(molecules.identity)[0], 0)
-
-
-def constants_of(rows: Rows, species: Species, trained: TrainedSet) -> Constants:
-    ends = np.stack([rows.first, rows.second], axis=1)
-    pairs, again = np.unique(ends, axis=0, return_inverse=True)
-    return Constants(species.constants[ends], pair_constants(species, pairs, trained)[0][again])
+def _with_data(examples: Examples) -> np.ndarray:
+    ends = (
+        table[list(ENDS[: KINDS[name].components])].to_numpy().ravel()
+        for name, table in examples.items()
+        if name not in ROUGH_KINDS
+    )
+    return np.unique(np.concatenate([*ends]))
 
 
 def _compact(array: np.ndarray) -> np.ndarray:
@@ -137,29 +138,3 @@ def _pressure_evidence(rows: pd.DataFrame, count: int) -> np.ndarray:
     is_whole = (by_fluid.span > 80) & (by_fluid.best < ANTOINE)
     evidence = 1 + (by_fluid.span > 15).astype(int) + is_whole
     return evidence.reindex(range(count), fill_value=0).to_numpy()
-
-
-def _measured_heat_capacities(molecules: pd.DataFrame) -> np.ndarray:
-    found = np.full((len(molecules), 7), np.nan)
-    for place, cas in enumerate(molecules.cas):
-        if cas and (cp := handbook.ideal_gas_cp(cas)):
-            found[place] = np.hstack(cp)
-    # A noble gas's is constant, and has no stated range.
-    found[:, -2:] = np.where(np.isnan(found[:, -2:]), CP_RANGE, found[:, -2:])
-    return found
-
-
-def _group_heat_capacities(molecules: pd.DataFrame, measured: np.ndarray, groups: list[str]) -> Any:
-    """Ridge regression of cp/R − 4, in which the elements are held least."""
-    T = np.linspace(*CP_RANGE, 17)
-    is_wide = (measured[:, -2] < 300) & (measured[:, -1] >= CP_RANGE[1])
-    cp = np.polynomial.polynomial.polyval(T, measured[is_wide, :-2].T)
-    counts = network.table(molecules.counts[is_wide].tolist(), groups)
-    # An element that no measured molecule has still vibrates, with about R for each atom.
-    usual = np.array([[1.0 * name.startswith("element")] for name in groups])
-    firmness = np.where(usual[:, 0] > 0, 1e-4, 3e-2)
-    weighted = counts.T / cp.mean(axis=1) ** 2 * 10
-    at_T = usual + np.linalg.solve(
-        weighted @ counts + np.diag(firmness), weighted @ (cp - 4 - counts @ usual)
-    )
-    return np.polynomial.polynomial.polyfit(T, at_T.T, 4).T

@@ -10,25 +10,45 @@ import numpy as np
 import pandas as pd
 
 from refit.network.examples import Examples, pairs_of_each
-from refit.network.pure import PURE_TABLES
+from refit.network.liquids import WATER
+from refit.network.residuals import KINDS
 
+# By rising number of components.
 ROWS = {
-    "vapor_pressure": 96,
-    "density": 48,
-    "enthalpy": 16,
+    "vapor_pressure": 88,
+    "density": 64,
+    "enthalpy": 24,
+    "heat_capacity": 32,
+    "expansivity": 8,
+    "compressibility": 16,
+    "critical_T": 16,
+    "critical_P": 16,
     "bubble": 112,
-    "high_bubble": 48,
+    "high_bubble": 64,
+    "high_vapor": 16,
     "excess_enthalpy": 96,
-    "limiting_gamma": 64,
-    "compiled_gamma": 128,
+    "excess_volume": 48,
+    "limiting_gamma": 80,
+    "compiled_gamma": 112,
     "polymer": 24,
     "solubility": 160,
-    "two_liquids": 48,
-    "one_liquid": 48,
+    "molar_solubility": 48,
+    "solvation": 56,
+    "two_liquids": 56,
+    "one_liquid": 128,
+    "no_middle_liquid": 24,
+    "bonds_between": 8,
+    "bonds_within": 8,
+    "ternary_bubble": 16,
+    "tie_line": 80,
+    "no_third_liquid": 64,
+    "blend_solubility": 32,
 }
 # Solubilities come in sets of this many, of one crystal at nearly one temperature.
 SOLVENTS = 4
 _SAME_TEMPERATURE = 10.0  # K
+# Many of the solvents that mix with water barely do so, and theirs are the pairs most asked for.
+_IN_WATER = 8.0
 
 
 class Urn(NamedTuple):
@@ -50,11 +70,15 @@ class Urn(NamedTuple):
         return chosen | {"solubility": sets.ravel()}
 
 
-def by_kind(of_batch: Any) -> dict[str, Any]:
-    ends = pairwise(np.cumsum([0, *ROWS.values()]))
+def of_size(components: int) -> dict[str, int]:
+    return {name: count for name, count in ROWS.items() if KINDS[name].components == components}
+
+
+def by_kind(of_batch: Any, rows: dict[str, int] = ROWS) -> dict[str, Any]:
+    ends = pairwise(np.cumsum([0, *rows.values()]))
     return {
         name: jax.tree.map(itemgetter(slice(*part)), of_batch)
-        for name, part in zip(ROWS, ends, strict=True)
+        for name, part in zip(rows, ends, strict=True)
     }
 
 
@@ -63,9 +87,11 @@ def _chances(name: str, examples: Examples) -> np.ndarray:
     rows = examples[name]
     points = rows.groupby("system")["T"].transform("size").to_numpy()
     of_system = np.minimum(points, 40) ** 0.25
-    if name in PURE_TABLES:
+    if KINDS[name].components == 1:
         pairs = pairs_of_each(examples, rows["first"].max() + 1)
         of_system *= (1 + 3 * pairs[rows["first"]]) ** 0.5
+    if name == "one_liquid":
+        of_system *= np.where(rows.pair.str.contains(WATER) & (rows.value == 1), _IN_WATER, 1)
     return of_system / points / (of_system / points).sum()
 
 

@@ -10,12 +10,12 @@ from jax.flatten_util import ravel_pytree
 from scipy import optimize, stats
 
 from jaxeos.prediction.builders import pair_constants
-from jaxeos.prediction.constants import OF_LATTICE, OF_PAIR
+from jaxeos.prediction.constants import SCALES
 from jaxeos.prediction.sets import Species, TrainedSet
 from jaxeos.prediction.uncertainty import DEGREES_OF_FREEDOM, doubts_of, energy_doubt
+from refit.network.comparison import compare_all, with_partners_found
 from refit.network.examples import Examples
 from refit.network.phases import Constants
-from refit.network.refinement import compare_all
 from refit.network.residuals import Rows
 
 _START = {
@@ -37,6 +37,8 @@ _UNSEEN = {
 }
 _FITTED = {"bubble": 1.0, "excess_enthalpy": 0.5, "density": 0.2}
 _LEVEL = 0.9
+# The likelihood gives the doubts their trends, and this weight on a miss of the level their size.
+_COVERAGE_WEIGHT = 30.0
 
 
 class _Errors(NamedTuple):
@@ -49,12 +51,14 @@ class _Errors(NamedTuple):
 def calibrate(
     trained: TrainedSet, species: Species, unseen: Examples, fitted: Examples
 ) -> dict[str, Any]:
-    """By maximum likelihood; then all are scaled so that unseen bubble pressures are covered."""
+    """By maximum likelihood, while new pairs and new molecules are each covered as promised."""
     samples = [
-        (weight, _errors(name, examples[name], trained, species))
+        (weight, _errors(name, table, trained, species))
         for examples, kinds in ((unseen, _UNSEEN), (fitted, _FITTED))
         for name, weight in kinds.items()
+        for _, table in examples[name].groupby("is_new")
     ]
+    reach = stats.t.ppf((1 + _LEVEL) / 2, DEGREES_OF_FREEDOM)
     start = {name: np.log(value) for name, value in _START.items()} | _EXPONENTS
     first, unflatten = ravel_pytree(start)
 
@@ -70,52 +74,47 @@ def calibrate(
             likelihood = jax.scipy.stats.t.logpdf(
                 errors.residuals, DEGREES_OF_FREEDOM, scale=scales
             )
-            total -= weight * errors.shares @ likelihood
+            margins = jnp.log(reach * scales / (np.abs(errors.residuals) + 1e-9))
+            miss = errors.shares @ jax.nn.sigmoid(6 * margins) - _LEVEL
+            total += weight * (_COVERAGE_WEIGHT * miss**2 - errors.shares @ likelihood)
         return total
 
     best = calibration(optimize.minimize(loss, first, jac=True, method="L-BFGS-B").x)
-    bubbles = samples[0][1]
-    ratios = np.abs(bubbles.residuals) / np.asarray(_scales(bubbles, best))
-    reach = np.quantile(ratios, _LEVEL, weights=bubbles.shares, method="inverted_cdf")
-    stretch = reach / stats.t.ppf((1 + _LEVEL) / 2, DEGREES_OF_FREEDOM)
-    return {
-        name: np.asarray(v * stretch if name in _START else v).tolist() for name, v in best.items()
-    }
+    return {name: np.asarray(value).tolist() for name, value in best.items()}
 
 
 def _scales(errors: _Errors, calibration: dict[str, Any]) -> jax.Array:
     doubts = doubts_of(*errors.evidence, calibration)
-    sizes = doubts.ln_pressure, doubts.ln_volume, doubts.xi[:, :1, 1], doubts.xi_slope[:, :1, 1]
+    sizes = doubts.ln_pressure, doubts.ln_volume, doubts.xi, doubts.xi_slope
     parts = (slope * size for slope, size in zip(errors.slopes, sizes, strict=True))
-    return jnp.sqrt(sum(jnp.sum(part**2, axis=1) for part in parts) + 1e-12)
+    return jnp.sqrt(sum(jnp.sum(part.reshape(len(part), -1) ** 2, 1) for part in parts) + 1e-12)
 
 
 def _errors(name: str, table: pd.DataFrame, trained: TrainedSet, species: Species) -> _Errors:
-    table = table[~table.is_relative & table.system.isin(table.system.unique()[:400])]
+    if name == "solubility":
+        table = table[table.is_tied]
     if name == "bubble":
         name, table = "plain_bubble", table[table.x.between(0.001, 0.999)]
-    table = table.groupby("system").head(12)
-    rows = Rows.of(table)
-    ends = np.stack([rows.first, rows.second], axis=1)
-    both = species.take(ends)
-    pairs, distances, is_fitted = pair_constants(species, ends, trained)
-    for _ in range(3 if name == "plain_bubble" else 1):
-        compared, slopes = compare_all(name, rows, Constants(both.constants, pairs))
-        rows = rows._replace(partner=compared.partner)
+    table = table[table.system.isin(table.system.unique()[:400])].groupby("system").head(12)
+    rows = Rows.of(name, table)
+    both = species.take(rows.ends)
+    pairs, distances, is_fitted = pair_constants(species, rows.ends, trained)
+    constants = Constants(both.constants, pairs)
+    compared, slopes = compare_all(name, with_partners_found(name, rows, constants), constants)
 
-    lattice = dict(zip(OF_LATTICE, np.moveaxis(both.constants, -1, 0), strict=False))
-    by_ln = dict(
-        zip(OF_LATTICE, np.moveaxis(both.constants * slopes.molecules, -1, 0), strict=False)
+    lattice, by_ln = (
+        dict(zip(SCALES, np.moveaxis(each, -1, 0), strict=False))
+        for each in (both.constants, both.constants * slopes.molecules)
     )
     scales = (lattice[key] for key in ("molar_mass", "T_star", "P_star", "rho_star"))
-    by_pair = slopes.pairs[:, :1, 1] + slopes.pairs[:, 1:, 0]
+    by_pair = dict(zip(trained.form.of_pair, np.moveaxis(slopes.pairs, -1, 0), strict=True))
     shares = compared.is_sound / table.groupby("system")["T"].transform("size").to_numpy()
     return _Errors(
         compared.residual,
         (
             (by_ln["T_star"] + by_ln["P_star"]) * energy_doubt(1.0, *scales),
             by_ln["rho_star"] + by_ln["P_star"],
-            *(by_pair[..., OF_PAIR.index(key)] for key in ("xi", "xi_slope")),
+            *(np.triu(by_pair[key] + by_pair[key].mT) for key in ("xi", "xi_slope")),
         ),
         (both, distances, is_fitted),
         shares / shares.sum(),

@@ -1,90 +1,101 @@
-"""The shipped set beside what is not a left-out pair: common pure fluids, and ternaries."""
+"""A set beside what is not a left-out system: pure fluids, homologous series and spectra."""
+
+from contextlib import suppress
+from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from chemicals import heat_capacity
+from CoolProp import CoolProp
 
 import jaxeos as je
-from refit.handbook import HANDBOOK
-from refit.network.corpus import Corpus
+from jaxeos.names import resolve
+from refit.handbook import ATMOSPHERE, COOLPROP
+from refit.network.corpus import INFRARED
 from refit.network.examples import LOW_PRESSURE
-from refit.network.pure import pure_rows
-from refit.network.scores import (
-    UNDER_PRESSURE,
-    Scorer,
-    are_two_liquids,
-    by_system,
-    percent,
-    sampled,
+from refit.network.scores import percent
+from refit.network.series import SERIES
+
+_ROOM_T = 298.15  # K
+COMMON_SOLVENTS = (
+    *("water", "methanol", "ethanol", "1-propanol", "1-butanol", "ethylene glycol", "acetone"),
+    *("butanone", "ethyl acetate", "acetonitrile", "nitromethane", "DMF", "DMSO", "NMP", "THF"),
+    *("1,4-dioxane", "diethyl ether", "chloroform", "dichloromethane", "benzene", "toluene"),
+    *("hexane", "heptane", "cyclohexane", "pyridine", "aniline", "acetic acid", "sulfolane"),
 )
 
-_ENDS = ("c1", "c2", "c3")
 
+def reference_fluids(file: Path | str) -> pd.DataFrame:
+    """For each of CoolProp's fluids, the mean deviations in %. No answer is infinitely wrong.
 
-def common_fluids(scorer: Scorer, corpus: Corpus, count: int = 100) -> pd.DataFrame:
-    """Mean deviations in %, from 1 kPa to 0.9 Tc, of the fluids with the most pairs.
-
-    They are from each fluid's best source, which was fitted.
+    Saturation is from 0.5 to 0.92 Tc. Liquids, and fluids at 1.1 to 1.4 Tc, are at 1.2 to 12 Pc.
     """
-    rows = corpus.rows
-    pairs = rows[
-        (rows["first"] != rows.second) & ~rows.table.isin(["limiting_gamma_brouwer", "polymer"])
-    ]
-    places = (
-        pd.Series(pairs.drop_duplicates("pair")[["first", "second"]].to_numpy().ravel())
-        .value_counts()
-        .index[:count]
-    )
-    pure = pure_rows(rows, corpus.molecules).query("table != 'enthalpy' and P < 8e6")
-    pure = pure[pure["first"].isin(places)]
-    is_hot = pure["T"] > 0.9 * corpus.molecules.critical_T.to_numpy()[pure["first"]]
-    is_saturated = (pure.table == "vapor_pressure") | (pure["rank"] <= HANDBOOK) | (pure.P < 2e5)
-    pure = pure[~is_hot & is_saturated & (pure.P >= 1e3)]
-    pure = pure[pure["rank"] == pure.groupby(["table", "first"])["rank"].transform("min")]
-    result = je.saturation(scorer.model(pure, ("first",)), T=pure["T"].to_numpy())
-    answers = np.where(pure.table == "density", result.liquid.density, result.P)
-    deviations = percent(answers, pure.value).fillna(np.inf)
-    table = deviations.groupby([pure["first"], pure.table]).mean().unstack()
-    return table.rename(corpus.molecules.name)
+    table = {}
+    for cas, name in COOLPROP.items():
+        with suppress(je.InputError):
+            table[name] = _beside_reference(je.mixture(cas, file), name)
+    return pd.DataFrame(table).T.fillna(np.inf)
 
 
-def ternary_bubble_points(scorer: Scorer, corpus: Corpus) -> pd.DataFrame:
-    """By system, the deviations of the pressure in % and of the vapour's mole fractions."""
-    rows = _ternaries(corpus, "ternary_vle", 12)
-    x, y = (rows[[f"{phase}{k}" for k in "123"]].to_numpy() for phase in "xy")
-    result = je.bubble_point(
-        scorer.model(rows, _ENDS), T=rows["T"].to_numpy(), x=x / x.sum(axis=1)[:, None]
-    )
-    systems = [rows.P > LOW_PRESSURE, rows.system]
-    vapor = pd.Series(np.abs(np.asarray(result.vapor.x) - y).mean(axis=1))
-    table = {
-        "P": by_system(percent(np.asarray(result.P), rows.P), systems),
-        "y": vapor.groupby(systems).mean(),
+def _beside_reference(model: je.Model, name: str) -> dict[str, float]:
+    T_c, P_c, T_t = (CoolProp.PropsSI(key, name) for key in ("Tcrit", "pcrit", "Ttriple"))
+    T = np.linspace(max(0.5 * T_c, T_t + 1), 0.92 * T_c, 8)
+    cold = np.transpose([*product(T[[1, 3, 5, 7]], P_c * np.array([1.2, 4, 12]))])
+    hot = np.transpose([*product([1.1, 1.2, 1.3, 1.4], (1.2, 4, 12))] * np.array([T_c, P_c]))
+    critical, saturated = je.critical_point(model), je.saturation(model, T=T)
+    liquid, fluid = (je.state(model, T=at[0], P=at[1]) for at in (cold, hot))
+
+    def at_saturation(key: str, quality: int) -> np.ndarray:
+        return CoolProp.PropsSI(key, "T", T, "Q", quality, name)
+
+    def in_one_phase(key: str, at: np.ndarray) -> np.ndarray:
+        return CoolProp.PropsSI(key, "T", at[0], "P", at[1], name)
+
+    heat = saturated.vapor.enthalpy - saturated.liquid.enthalpy
+    compared = {
+        "Tc": (critical.T, T_c),
+        "Pc": (critical.P, P_c),
+        "vapour pressure": (saturated.P, at_saturation("P", 0)),
+        "heat of vaporisation": (heat, at_saturation("Hmolar", 1) - at_saturation("Hmolar", 0)),
+        "vapour density": (saturated.vapor.density, at_saturation("Dmolar", 1)),
+        "supercritical density": (fluid.density, in_one_phase("Dmolar", hot)),
+        "liquid density": (liquid.density, in_one_phase("Dmolar", cold)),
+        "cp": (liquid.cp, in_one_phase("Cpmolar", cold)),
+        "speed of sound": (liquid.speed_of_sound, in_one_phase("A", cold)),
     }
-    return pd.DataFrame(table).rename_axis(["above 1 MPa", "system"])
+    # CoolProp has no answer where a fluid is frozen.
+    return {
+        key: percent(np.asarray(ours), np.asarray(theirs))[np.isfinite(theirs)].mean()
+        for key, (ours, theirs) in compared.items()
+    }
 
 
-def ternary_tie_lines(scorer: Scorer, corpus: Corpus) -> pd.Series:
-    """By system, the mean deviation of the mole fractions, from a flash of each line's middle."""
-    rows = (
-        _ternaries(corpus, "ternary_lle", 4)
-        .dropna(subset=["y1", "y2", "y3"])
-        .query(f"P <= {LOW_PRESSURE}")
-    )
-    ends = np.stack([rows[[f"{phase}{k}" for k in "123"]].to_numpy() for phase in "xy"], axis=1)
-    feed = ends.sum(axis=1) / ends.sum(axis=(1, 2))[:, None]
-    result = je.flash(scorer.model(rows, _ENDS), T=rows["T"].to_numpy(), P=UNDER_PRESSURE, z=feed)
-    found = np.asarray(result.x)[:, :2]
-    errors = np.minimum(
-        *(np.abs(each - ends).mean(axis=(1, 2)) for each in (found, found[:, ::-1]))
-    )
-    return by_system(
-        pd.Series(np.where(are_two_liquids(result), errors, np.nan), rows.index), rows.system
-    )
+def solvents_heat_capacities(file: Path | str) -> pd.Series:
+    """Of the built-in solvents that the CRC Handbook lists, the liquid's deviation in %."""
+    listed = heat_capacity.CRC_standard_data.Cpl.dropna()
+    measured = pd.Series({name: listed.get(resolve(name).cas) for name in je.screening.solvents()})
+    measured = measured.dropna().astype(float)
+    many = je.mixtures([[name] for name in measured.index], file)
+    return percent(np.asarray(je.state(many, T=_ROOM_T, P=ATMOSPHERE, phase="liquid").cp), measured)
 
 
-def _ternaries(corpus: Corpus, table: str, points: int) -> pd.DataFrame:
-    rows = corpus.ternaries.query(
-        f"table == '{table}' and x1 > 0 and x2 > 0 and x3 > 0 and T > 150"
-    )
-    system = pd.factorize(pd.Series(map(frozenset, rows[list(_ENDS)].to_numpy())))[0]
-    return sampled(rows.assign(system=system), "system", points)
+def kinks(file: Path | str) -> pd.Series:
+    """For each series, solvent and way, how far a member's ln γ∞ is from its neighbours' mean."""
+    found = {}
+    for series, solvent in product(("alkanes", "alcohols"), COMMON_SOLVENTS):
+        many = je.mixtures([[f"smiles:{member}", solvent] for member in SERIES[series][:8]], file)
+        ln_gamma = je.excess(many, T=_ROOM_T, P=LOW_PRESSURE, x=np.eye(2)[::-1, None]).ln_gamma
+        for k, way in enumerate(("in it", "in them")):
+            found[series, solvent, way] = np.abs(np.diff(ln_gamma[k, :, k], 2)).max() / 2
+    return pd.Series(found)
+
+
+def bonds_between_alkoxyethanols(file: Path | str) -> pd.Series:
+    """The deviations in %, on the five rows of each infrared table that have the most."""
+    rows = pd.read_csv(INFRARED, comment="#").sort_values("x_inter").groupby("component1").tail(5)
+    many = je.mixtures(rows[["component1", "component2"]].to_numpy().tolist(), file)
+    T, x = rows["T [degC]"].to_numpy() + 273.15, np.c_[rows.x1, 1 - rows.x1]
+    bonds = je.state(many, T=T, P=ATMOSPHERE, x=x, phase="liquid").bonds
+    between = np.asarray(sum(bonds.values()) - bonds["intramolecular"])
+    return 100 * np.abs(between / rows.x_inter - 1)

@@ -4,12 +4,15 @@ Nothing is cleaned here, so these rows serve for scoring too. The columns are
 
     table                 which property
     first, second         places in `Corpus.molecules`; the same for a pure fluid
-    T, P, x               K, Pa and the first's mole fraction
+    T, P, x, y            K, Pa, and the first's mole fraction in the liquid and in any vapour
     value                 what was measured, in SI units
     rank                  the kind of source, as in `handbook`
+    source                a paper's DOI; for a compilation, its table's name
+    is_liquid             false for a pure fluid's vapour
 """
 
 import logging
+import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,71 +23,133 @@ import pandas as pd
 from rdkit import Chem, rdBase
 
 from jaxeos.errors import InputError
+from jaxeos.names import Molecule, resolve
 from jaxeos.prediction import structure
+from jaxeos.properties.fusion_lookup import ESTIMATE, look_up
 from refit import handbook
-from refit.handbook import ATMOSPHERE, MEASURED
+from refit.handbook import ATMOSPHERE, HANDBOOK, MEASURED
+from refit.network.pure import PURE_TABLES
 
 POLYMER_PRESSURE = 2e6  # Pa; it keeps the solvents liquid
 
-_COLUMNS = ["table", "first", "second", "T", "P", "x", "value", "rank", "doi"]
+_COLUMNS = ["table", "first", "second", "T", "P", "x", "y", "value", "rank", "source", "is_liquid"]
+INFRARED = Path(__file__).parents[2] / "configs" / "data" / "missopolinou2002_bonds.csv"
+_TERNARY_TABLES = ("ternary_vle", "ternary_lle", "blend_solubility")
 _log = logging.getLogger(__name__)
 
 
 @dataclass
 class Corpus:
-    # By place: identity, name, smiles, cas, counts, polymer_mass, melting_T, fusion_enthalpy,
-    # any_melting_T (the corpus's or a handbook's), critical_T, in_corpus.
+    # By place: identity, name, smiles, cas, counts, polymer_mass, in_corpus, critical_T, and
+    # ideal_gas_cp if it was measured. melting_T and fusion_enthalpy are the corpus's; those with
+    # `any_` before them are what `je.Solid` takes where these lack, and may be `is_estimated`.
+    # `own` is the molecule's row of offsets to the network's outputs.
     molecules: pd.DataFrame
     rows: pd.DataFrame
-    ternaries: pd.DataFrame  # table, c1, c2, c3 as places, T, P, x1 … y3
+    ternaries: pd.DataFrame  # table, source, c1, c2, c3 as places, T, P, x1 … y3
+
+    def part(self, name: str) -> "Corpus":
+        """Once it has been `split`."""
+        return Corpus(self.molecules, *(t[t.part == name] for t in (self.rows, self.ternaries)))
 
 
 def read_corpus(folder: Path) -> Corpus:
-    def read(name: str) -> pd.DataFrame:
-        return pd.read_parquet(folder / f"{name}.parquet")
-
-    brouwer, polymers = read("limiting_gamma_brouwer"), read("polymer_gamma")
-    listed = pd.read_csv(folder / "molecules.csv")
-    known = _Molecules()
-    keys = {
-        key: known.add(smiles, name)
-        for key, name, smiles in listed[["key", "name", "smiles"]].values
-    }
-    for k in "12":
-        for key, smiles in brouwer[[f"c{k}", f"smiles{k}"]].drop_duplicates().values:
-            keys[key] = keys[key] if key in keys else known.add(smiles, smiles)
+    known, drawn = _Molecules(), _structures(folder)
+    keys: dict[str, int | None] = {}
 
     def placed(name: str) -> pd.DataFrame:
-        table = read(name)
-        places = {c: table[c].map(keys) for c in ("c1", "c2", "c3") if c in table}
-        table = table.assign(**places, table=name).dropna(subset=list(places))
-        return table.astype(dict.fromkeys(places, int))
+        table = pd.read_parquet(folder / f"{name}.parquet")
+        ends = [end for end in ("c1", "c2", "c3") if end in table]
+        for key in sorted(set(table[ends].to_numpy().ravel()) & drawn.keys() - keys.keys()):
+            keys[key] = known.add(*drawn[key])
+        table = table.assign(**{end: table[end].map(keys) for end in ends}).dropna(subset=ends)
+        table = table.assign(table=name, source=table.get("doi", name))
+        return table.astype(dict.fromkeys(ends, int))
 
-    ternaries = pd.concat([placed("ternary_vle"), placed("ternary_lle")], ignore_index=True)
+    ternaries = pd.concat(map(placed, _TERNARY_TABLES), ignore_index=True)
     ternaries["P"] = ternaries.P.fillna(ATMOSPHERE)
     ternaries, tie_lines = _without_binary_tie_lines(ternaries)
+    densities = placed("mixture_density").query("not P > 1e6")
+    gammas = ("limiting_gamma", "limiting_gamma_brouwer", "evaluated_gamma")
+    liquids = tie_lines, *map(placed, ("lle", "evaluated_lle", "solubility"))
+    homogeneous = densities, *map(placed, ("mixture_viscosity", "mixture_surface_tension"))
     measured = [
         placed("vapor_pressure").eval("value = P"),
         placed("liquid_density").assign(table="density", by_mass=True).eval("value = mass_density"),
         placed("vaporization_enthalpy")
         .assign(table="enthalpy")
         .eval("value = -vaporization_enthalpy"),
-        placed("vle").eval("value = P"),
+        _critical_rows(constants := placed("constants")),
+        *(placed(name).eval("value = P") for name in ("vle", "evaluated_vle", "classic_vle")),
         placed("excess_enthalpy").eval("value = HE"),
-        *(
-            placed(name).assign(x1=0.0).eval("value = gamma")
-            for name in ("limiting_gamma", "limiting_gamma_brouwer")
-        ),
-        *(table.eval("value = x1") for table in (placed("lle"), tie_lines, placed("solubility"))),
-        _polymer_rows(polymers, known),
+        *(placed(name).assign(x1=0.0).eval("value = gamma") for name in gammas),
+        *(table.eval("value = x1") for table in liquids),
+        placed("solvation").assign(x1=0.0).eval("value = gibbs"),
+        placed("molar_solubility").assign(T=298.15).eval("value = concentration"),
+        *(table.query("0 < x1 < 1").assign(table="one_liquid", value=1.0) for table in homogeneous),
+        _pure_ends(densities),
+        _excess_volumes(densities, known),
+        _polymer_rows(pd.read_parquet(folder / "polymer_gamma.parquet"), known),
+        _infrared_rows(known),
     ]
     in_corpus = len(known.records)
     _log.info("%d molecules in the corpus; reading the handbooks", in_corpus)
     rows = pd.concat([*measured, _handbook_rows(known)], ignore_index=True)
     molecules = pd.DataFrame(known.records)
     molecules["in_corpus"] = molecules.index < in_corpus
-    _add_constants(molecules, placed("constants"))
-    return Corpus(molecules, _tidy(rows, molecules), ternaries)
+    rows = _tidy(rows, molecules)
+    _add_constants(molecules, constants, rows)
+    molecules["own"] = _own_places(molecules, rows, ternaries)
+    return Corpus(molecules, rows, ternaries)
+
+
+def _structures(folder: Path) -> dict[str, tuple[str, str]]:
+    """By InChIKey, the SMILES and a name."""
+    brouwer = pd.read_parquet(folder / "limiting_gamma_brouwer.parquet")
+    tables = [
+        *(brouwer[[f"c{k}", f"smiles{k}"]].set_axis(["key", "smiles"], axis=1) for k in "12"),
+        *(pd.read_csv(folder / f"{name}.csv") for name in ("more_molecules", "molecules")),
+    ]
+    listed = pd.concat(tables, ignore_index=True).dropna(subset="smiles")
+    named = zip(listed.smiles, listed.name.fillna(listed.smiles), strict=True)
+    return dict(zip(listed.key, named, strict=True))
+
+
+def _critical_rows(constants: pd.DataFrame) -> pd.DataFrame:
+    both = constants.pivot_table("value", ["c1", "source"], "quantity", "median").reset_index()
+    both = both.dropna(subset=["critical_T", "critical_P"])
+    return both.assign(
+        table="critical", T=both.critical_T, P=both.critical_P, value=both.critical_P
+    )
+
+
+def _pure_ends(densities: pd.DataFrame) -> pd.DataFrame:
+    ends = densities[densities.x1.isin([0.0, 1.0])]
+    fluid = ends.c1.where(ends.x1 == 1, ends.c2)
+    ends = ends.assign(table="density", c1=fluid, c2=fluid, x1=1.0, by_mass=True)
+    return ends.eval("value = mass_density")
+
+
+def _excess_volumes(densities: pd.DataFrame, known: "_Molecules") -> pd.DataFrame:
+    """Of the series that have both pure liquids."""
+    masses = np.array([record["counts"]["mass"] / 1000 for record in known.records])
+    x = densities.x1
+    volume = (x * masses[densities.c1] + (1 - x) * masses[densities.c2]) / densities.mass_density
+    series = [densities.source, densities.c1, densities.c2, densities["T"].round(1)]
+    first, second = (volume.where(x == end).groupby(series).transform("median") for end in (1, 0))
+    excess = volume - x * first - (1 - x) * second
+    return densities.assign(table="excess_volume", value=excess)[x.between(0.1, 0.9)]
+
+
+def _infrared_rows(known: "_Molecules") -> pd.DataFrame:
+    table = pd.read_csv(INFRARED, comment="#")
+    places = {
+        end: [known.add(resolve(name).smiles, name) for name in table[f"component{end[1]}"]]
+        for end in ("c1", "c2")
+    }
+    table = table.assign(**places, T=table["T [degC]"] + 273.15, source="infrared", rank=HANDBOOK)
+    kinds = {"bonds_between": table.x_inter, "bonds_within": table.x_intra}
+    return pd.concat(table.assign(table=kind, value=value) for kind, value in kinds.items())
 
 
 class _Molecules:
@@ -142,7 +207,7 @@ def _without_binary_tie_lines(ternaries: pd.DataFrame) -> tuple[pd.DataFrame, pd
         lines, is_edge = ternaries[on_edge], is_edge | on_edge
         for end in "xy":
             pair = {"c1": lines[f"c{first}"], "c2": lines[f"c{second}"], "x1": lines[end + first]}
-            edges.append(lines[["doi", "T", "P"]].assign(table="tie_line", **pair))
+            edges.append(lines[["source", "T", "P"]].assign(table="tie_line", **pair))
     return ternaries[~is_edge], pd.concat(edges)
 
 
@@ -161,15 +226,39 @@ def _handbook_rows(known: _Molecules) -> pd.DataFrame:
     return rows.assign(c1=rows.cas.map(places)).dropna(subset="c1")
 
 
-def _add_constants(molecules: pd.DataFrame, constants: pd.DataFrame) -> None:
+def _add_constants(molecules: pd.DataFrame, constants: pd.DataFrame, rows: pd.DataFrame) -> None:
     medians = constants.pivot_table("value", "c1", "quantity", "median")
     for name in ("melting_T", "fusion_enthalpy"):
         molecules[name] = medians[name]
-    numbers = molecules.cas[molecules.cas != ""]
-    in_handbooks = numbers[molecules.in_corpus].map(chemicals.Tm).astype(float)
-    molecules["any_melting_T"] = molecules.melting_T.fillna(in_handbooks)
-    molecules["critical_T"] = numbers.map(handbook.critical_temperature)
+    listed = molecules[molecules.cas != ""]
+    molecules["critical_T"] = listed.cas.map(handbook.critical_temperature)
     molecules["critical_T"] = molecules.critical_T.fillna(medians.critical_T)
+    molecules["ideal_gas_cp"] = listed.apply(lambda m: handbook.ideal_gas_cp(m.cas, m.smiles), 1)
+
+    solutes = molecules.iloc[rows["first"][rows.table.str.endswith("solubility")].unique()]
+    with warnings.catch_warnings(action="ignore"):
+        fusion = solutes.apply(_fusion, axis=1, result_type="expand")
+    in_handbooks = listed.cas[molecules.in_corpus].map(chemicals.Tm).astype(float)
+    molecules["any_melting_T"] = molecules.melting_T.fillna(fusion[0]).fillna(in_handbooks)
+    molecules["any_fusion_enthalpy"] = molecules.fusion_enthalpy.fillna(fusion[1])
+    molecules["is_estimated"] = fusion[2].reindex(molecules.index).eq(True)
+
+
+def _own_places(molecules: pd.DataFrame, rows: pd.DataFrame, ternaries: pd.DataFrame) -> np.ndarray:
+    """Row 0, of zeros, is for those of which only a handbook or one rough solubility tells."""
+    is_rough = rows.table == "molar_solubility"
+    solvents = rows[is_rough].groupby("first").second.nunique()
+    ends = rows.loc[~is_rough, ["first", "second"]], ternaries[["c1", "c2", "c3"]]
+    places = np.concatenate([solvents.index[solvents > 2], *(np.ravel(each) for each in ends)])
+    has_own = molecules.in_corpus & molecules.index.isin(places)
+    return 1 + pd.factorize(molecules.identity.where(has_own))[0]
+
+
+def _fusion(solute: pd.Series) -> tuple[float, float, bool]:
+    molecule = Molecule(solute["name"], solute.cas, solute.smiles, solute.identity)
+    found = look_up("", molecule, ["melting_T", "fusion_enthalpy"])
+    enthalpy = found["fusion_enthalpy"]
+    return found["melting_T"].value, enthalpy.value, enthalpy.source == ESTIMATE
 
 
 def _tidy(rows: pd.DataFrame, molecules: pd.DataFrame) -> pd.DataFrame:
@@ -178,11 +267,13 @@ def _tidy(rows: pd.DataFrame, molecules: pd.DataFrame) -> pd.DataFrame:
         second=rows.c2.fillna(rows.c1).astype(int),
         P=rows.P.fillna(ATMOSPHERE),
         x=rows.x1.fillna(1.0),
+        y=rows.y1,
         rank=rows["rank"].fillna(MEASURED).astype(int),
-        doi=rows.doi.fillna(""),
+        source=rows.source.fillna(rows.table),
+        is_liquid=rows.is_liquid.ne(False),
     )
     masses = np.array([counts["mass"] / 1000 for counts in molecules.counts])
     rows["value"] /= np.where(rows.by_mass.eq(True), masses[rows["first"]], 1.0)
-    is_pure = rows.table.isin(["vapor_pressure", "density", "enthalpy"])
+    is_pure = rows.table.isin(PURE_TABLES)
     usable = (is_pure | (rows["first"] != rows.second)) & (rows.P > 0) & np.isfinite(rows.value)
     return rows.loc[usable, _COLUMNS].reset_index(drop=True)

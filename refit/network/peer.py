@@ -1,5 +1,6 @@
-"""Modified UNIFAC 2.0 as `thermo` gives it, with handbook vapour pressures and an ideal vapour."""
+"""The peers: modified UNIFAC 2.0 as `thermo` gives it, and a Peng–Robinson fitted to each pair."""
 
+from contextlib import suppress
 from functools import cache
 from itertools import permutations
 
@@ -7,11 +8,28 @@ import numpy as np
 import pandas as pd
 from thermo import VaporPressure, unifac
 
+import jaxeos as je
+
 _SUBSTITUTIONS = 60
+_K_IJ = np.arange(-0.3, 0.6, 0.0025)
+
+
+def fitted_cubic(score: str, rows: pd.DataFrame, molecules: pd.DataFrame) -> np.ndarray:
+    """Bubble pressures, with the one k_ij that is best on each system's own points."""
+    answers = np.full(len(rows), np.nan)
+    for ends, at in rows.groupby(["first", "second"]).indices.items():
+        T, P, x = rows[["T", "P", "x"]].to_numpy()[at].T
+        with suppress(je.InputError):
+            model = je.peng_robinson(molecules.cas[list(ends)].tolist(), k_ij=0.0)
+            name = "/".join(model.components) + ".k_ij"
+            tried = (model.replace({name: k_ij}) for k_ij in _K_IJ)
+            found = np.array([je.bubble_point(each, T=T, x=np.c_[x, 1 - x]).P for each in tried])
+            answers[at] = found[np.nan_to_num(np.abs(np.log(found / P)), nan=0.3).sum(1).argmin()]
+    return answers
 
 
 def unifac_answers(score: str, rows: pd.DataFrame, molecules: pd.DataFrame) -> np.ndarray:
-    """What `scores` compares with each row's `value`; NaN where UNIFAC has no constants."""
+    """With handbook vapour pressures and an ideal vapour; NaN where UNIFAC has no constants."""
     answers = np.full(len(rows), np.nan)
     for k, row in enumerate(rows.itertuples()):
         numbers = molecules.cas[row.first], molecules.cas[row.second]

@@ -1,8 +1,10 @@
-"""Phases of binaries at given T, P and x, each row with its own constants; and their derivatives.
+"""Phases at given T, P and x, each row with its own constants; and their derivatives.
 
-Every example is a few such phases, so all of training runs through these two compiled functions.
+Every example is a few such phases, so all of training runs through two compiled functions for each
+number of components.
 """
 
+from functools import cache, partial, update_wrapper
 from typing import Any, NamedTuple
 
 import jax
@@ -14,7 +16,8 @@ from jaxeos.models.equation_of_state import EquationOfState
 from jaxeos.numerics.implicit import implicit
 from jaxeos.numerics.newton import newton
 from jaxeos.numerics.points import map_points
-from jaxeos.prediction.constants import COUNTS, fluid_of
+from jaxeos.prediction.constants import COUNTS
+from jaxeos.prediction.forms import Form
 
 _LONGEST_STEPS = np.array([3.0, 3.0, 3.0, 0.5])  # in the three fields, and in the density
 
@@ -29,17 +32,19 @@ class Constants(NamedTuple):
 class Conditions(NamedTuple):
     T: Any
     P: Any
-    x: Any  # of the first component
+    x: Any
     is_liquid: Any
+    packing: Any = 0.0  # of a pure fluid; if it is positive, it is given in place of P
 
 
 class Seen(NamedTuple):
     """What is compared with measurements."""
 
-    ln_first: Any  # ln(f/x)
-    ln_second: Any
+    ln_f: Any  # ln(f/x) of each component
     enthalpy: Any  # residual
     ln_density: Any
+    Z: Any
+    bonds: Any  # between molecules, and within them; zeros unless they are asked for
 
 
 class Solution(NamedTuple):
@@ -48,59 +53,82 @@ class Solution(NamedTuple):
     converged: Any
 
 
-def solve(conditions: Conditions, constants: Constants) -> Solution:
-    return map_points(_solve, (), (conditions, constants))
+class Phases(NamedTuple):
+    form: Form
+    with_bonds: bool
+
+    def solve(self, conditions: Conditions, constants: Constants) -> Solution:
+        return map_points(_bound(_solve, self), (), (conditions, constants))
+
+    def pull_back(
+        self, conditions: Conditions, constants: Constants, unknowns: Any, weights: Seen
+    ) -> Constants:
+        """The slopes of each row's Σ weights·seen in its constants."""
+        return map_points(_bound(_pull_back, self), (), (conditions, constants, unknowns, weights))
 
 
-def pull_back(
-    conditions: Conditions, constants: Constants, unknowns: Any, weights: Seen
-) -> Constants:
-    """The slopes of each row's Σ weights·seen in its constants."""
-    return map_points(_pull_back, (), (conditions, constants, unknowns, weights))
+@cache
+def _bound(function: Any, phases: Phases) -> Any:
+    """Compiled code is found by the function's identity."""
+    return update_wrapper(partial(function, phases), function)
 
 
-def _solve(_: Any, row: tuple[Conditions, Constants]) -> Solution:
-    conditions, fluid = row[0], _fluid(row[1])
-    T, P, x, is_liquid = conditions
+def _solve(phases: Phases, _: Any, row: tuple[Conditions, Constants]) -> Solution:
+    at, fluid = row[0], _fluid(phases.form, row[1])
+    start = fluid.phase_start(at.T, at.P, at.x, at.is_liquid)
+    if len(at.x) == 1:
+        start = jnp.where(at.packing > 0, fluid.unknowns_at(at.T, at.x, at.packing), start)
     root = newton(
-        lambda unknowns: _residuals(unknowns, (fluid, conditions)),
-        fluid.phase_start(T, P, jnp.stack([x, 1 - x]), is_liquid),
-        limit=16,
+        lambda unknowns: _residuals(unknowns, (fluid, at)),
+        start,
+        limit=18,
         longest_step=_LONGEST_STEPS,
         admissible=lambda pivots: pivots[-1] > 0,
     )
-    return Solution(_seen(fluid, conditions, root.value), root.value, root.converged)
+    return Solution(_seen(phases, fluid, at, root.value), root.value, root.converged)
 
 
-def _pull_back(_: Any, row: tuple[Conditions, Constants, jax.Array, Seen]) -> Constants:
-    conditions, constants, unknowns, weights = row
+def _pull_back(
+    phases: Phases, _: Any, row: tuple[Conditions, Constants, jax.Array, Seen]
+) -> Constants:
+    at, constants, unknowns, weights = row
 
     def seen(constants: Constants) -> Seen:
-        fluid = _fluid(constants)
-        return _seen(fluid, conditions, implicit(_residuals, unknowns, (fluid, conditions)))
+        fluid = _fluid(phases.form, constants)
+        return _seen(phases, fluid, at, implicit(_residuals, unknowns, (fluid, at)))
 
     return jax.vjp(seen, constants)[1](weights)[0]
 
 
-def _fluid(constants: Constants) -> EquationOfState:
+def _fluid(form: Form, constants: Constants) -> EquationOfState:
     """Telling the compiler what is zero, and what needs no slope, halves its work."""
     molecules, pairs = constants
-    is_count = np.isin(range(molecules.shape[1]), range(COUNTS.start, COUNTS.stop))
+    is_count = np.zeros(molecules.shape[1], bool)
+    is_count[COUNTS] = True
     molecules = jnp.where(is_count, jax.lax.stop_gradient(molecules), molecules)
-    return fluid_of(molecules, pairs * (1 - np.eye(2))[:, :, None])
+    return form.fluid(molecules, pairs * (1 - np.eye(len(pairs)))[:, :, None])
 
 
-def _residuals(unknowns: jax.Array, at: tuple[EquationOfState, Conditions]) -> jax.Array:
-    fluid, (T, P, x, is_liquid) = at
-    return fluid.phase(T, P, jnp.stack([x, 1 - x]), unknowns, is_liquid)[1]
+def _residuals(unknowns: jax.Array, of: tuple[EquationOfState, Conditions]) -> jax.Array:
+    fluid, at = of
+    residuals = fluid.phase(at.T, at.P, at.x, unknowns, at.is_liquid)[1]
+    if len(at.x) > 1:
+        return residuals
+    excess = fluid.packing(unknowns, True) - at.packing
+    return residuals.at[-1].set(jnp.where(at.packing > 0, excess, residuals[-1]))
 
 
-def _seen(fluid: EquationOfState, conditions: Conditions, unknowns: jax.Array) -> Seen:
-    T, P, first, is_liquid = conditions
-    x = jnp.stack([first, 1 - first])
-    ln_fugacities, density = (
-        fluid.phase(T, P, x, unknowns, is_liquid)[0],
-        fluid.density(T, x, unknowns),
-    )
-    energy = -R * T**2 * jax.jacfwd(fluid.helmholtz)(T, density, x, unknowns[:-1])
-    return Seen(*ln_fugacities, energy + P / density - R * T, jnp.log(density))
+def _seen(phases: Phases, fluid: EquationOfState, at: Conditions, unknowns: jax.Array) -> Seen:
+    density = fluid.density(at.T, at.x, unknowns)
+    state = at.T, density, at.x, unknowns[:-1]
+    potentials, nonideality = fluid.potentials(*state)
+    enthalpy = R * at.T * (nonideality - at.T * jax.jacfwd(fluid.helmholtz)(*state))
+    bonds = jnp.zeros(2)
+    if phases.with_bonds:
+        is_within = np.array(fluid.network.intramolecular)
+        bonds = np.array([~is_within, is_within], float) @ fluid.network.bonds(
+            *fluid.bonding(*state)
+        )
+    ln_density = jnp.log(density)
+    ln_f = potentials + ln_density + jnp.log(R * at.T)
+    return Seen(ln_f, enthalpy, ln_density, 1 + nonideality, bonds)

@@ -7,13 +7,16 @@ import pandas as pd
 
 from refit.handbook import ANTOINE, MEASURED, REFERENCE, SINGLE_VALUE
 
-PURE_TABLES = ("vapor_pressure", "density", "enthalpy")
+PURE_TABLES = (
+    *("vapor_pressure", "density", "enthalpy", "critical"),
+    *("heat_capacity", "expansivity", "compressibility"),
+)
 
 _HOTTEST = 0.93  # of Tc
-_TRUST = {ANTOINE: 0.4, SINGLE_VALUE: 0.4}  # the other sources have 1
+_TRUST = {REFERENCE: 2.0, ANTOINE: 0.4, SINGLE_VALUE: 0.4}  # the other sources have 1
 # Of the measurements in each such cell of T (K) and P (Pa), the middle one is kept.
 _CELL_T, _CELL_P = 12.0, 15e6
-_HIGHEST_PRESSURE = 30e6
+_HIGHEST_PRESSURE = 75e6
 _MARGIN = 25.0  # K; how far a smooth curve is believed beyond its data
 
 
@@ -35,9 +38,8 @@ def pure_rows(rows: pd.DataFrame, molecules: pd.DataFrame) -> pd.DataFrame:
     of_row = molecules.iloc[rows["first"]].set_index(rows.index)
     is_measured = rows["rank"] == MEASURED
     is_solid = rows["T"] < of_row.any_melting_T - 2
-    is_extreme = (rows["T"] > _HOTTEST * of_row.critical_T) | ~rows.P.between(
-        0.05, _HIGHEST_PRESSURE
-    )
+    is_hot = (rows["T"] > _HOTTEST * of_row.critical_T) & (rows.table != "critical")
+    is_extreme = is_hot | ~rows.P.between(0.05, _HIGHEST_PRESSURE)
     # An acid's vapour is dimers, so its heat of vaporisation is not its residual enthalpy.
     is_acid = of_row.counts.map(lambda counts: "site carboxylic acid" in counts)
     has_reference = rows.groupby("first")["rank"].transform("min") == REFERENCE
@@ -45,8 +47,9 @@ def pure_rows(rows: pd.DataFrame, molecules: pd.DataFrame) -> pd.DataFrame:
     rows = rows[~(is_measured & is_unfit)].reset_index(drop=True)
     rows = pd.concat([rows[rows["rank"] != MEASURED], _thinned(rows[rows["rank"] == MEASURED])])
     trust = rows["rank"].map(_TRUST).fillna(1.0)
-    # A lattice fluid is too compressible, and the saturated liquid matters more.
-    trust *= np.where((rows.table == "density") & (rows.P > 8e6), 0.25, 1.0)
+    # The saturated liquid matters more than the compressed, and a gas's density moves more easily.
+    is_gas = ~rows.is_liquid | (rows["T"] > molecules.critical_T.to_numpy()[rows["first"]])
+    trust *= np.where((rows.table == "density") & ((rows.P > 8e6) | is_gas), 0.4, 1.0)
     return rows.assign(trust=trust).reset_index(drop=True)
 
 
@@ -61,7 +64,7 @@ def vapor_pressure_curves(rows: pd.DataFrame, places: np.ndarray) -> dict[int, C
 
 
 def _ends_of_isotherms(rows: pd.DataFrame) -> pd.DataFrame:
-    ends = rows[(rows.table == "vle") & rows.x.isin([0.0, 1.0])]
+    ends = rows[rows.table.str.endswith("vle") & rows.x.isin([0.0, 1.0])]
     fluid = ends["first"].where(ends.x == 1, ends.second)
     return ends.assign(table="vapor_pressure", first=fluid, second=fluid, x=1.0)
 

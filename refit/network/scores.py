@@ -4,7 +4,6 @@ A system's deviation is the mean over at most 12 of its points, and a score is t
 systems. A system with no answer at over a quarter of its points is infinitely wrong.
 """
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -14,10 +13,10 @@ import numpy as np
 import pandas as pd
 
 import jaxeos as je
-from refit.handbook import ATMOSPHERE
 from refit.network.corpus import Corpus
-from refit.network.examples import LOW_PRESSURE, covers_the_whole_range, ln_ideal_solubility
-from refit.network.peer import unifac_answers
+from refit.network.examples import LOW_PRESSURE, ln_ideal_solubility
+from refit.network.liquids import SPLIT_TABLES, covers_the_whole_range
+from refit.network.peer import fitted_cubic, unifac_answers
 
 _MOST_POINTS, _FEWEST_POINTS = 12, 4
 _FEEDS = np.array([0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98])
@@ -28,7 +27,7 @@ UNDER_PRESSURE = 3e6
 class Scorer(NamedTuple):
     """A trained set's file, and the molecules that rows refer to."""
 
-    file: Path
+    file: Path | str
     molecules: pd.DataFrame
 
     def model(self, rows: pd.DataFrame, ends: tuple[str, ...] = ("first", "second")) -> Any:
@@ -40,9 +39,7 @@ class Scorer(NamedTuple):
             else f"smiles:{m.smiles}"
             for m in self.molecules.iloc[np.unique(places)].itertuples()
         }
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", je.ModelWarning)
-            return je.mixtures([[given[k] for k in row] for row in places], self.file)
+        return je.mixtures([[given[k] for k in row] for row in places], self.file)
 
     def bubble_pressure(self, rows: pd.DataFrame, model: Any = None) -> np.ndarray:
         model = self.model(rows) if model is None else model
@@ -58,13 +55,18 @@ class Scorer(NamedTuple):
         masses = np.array([counts["mass"] for counts in self.molecules.counts])
         return self.gamma(rows) * masses[rows.second] / masses[rows["first"]]
 
+    def excess_volume(self, rows: pd.DataFrame) -> np.ndarray:
+        return np.asarray(self.excess(rows, _both(rows.x)).volume)
+
+    def solids(self, model: Any, places: pd.Series) -> list[je.Solid]:
+        """With the corpus's constants where it has any, or else with those that a user gets."""
+        solutes = self.molecules.iloc[places]
+        constants = solutes.any_melting_T, solutes.any_fusion_enthalpy
+        return list(map(je.Solid, (names[0] for names in model.mixtures), *constants))
+
     def solubility(self, rows: pd.DataFrame) -> np.ndarray:
-        model, solutes = self.model(rows), self.molecules.iloc[rows["first"]]
-        solid = [
-            je.Solid(names[0], melting_T=solute.melting_T, fusion_enthalpy=solute.fusion_enthalpy)
-            for names, solute in zip(model.mixtures, solutes.itertuples(), strict=True)
-        ]
-        return np.asarray(je.solubility(model, solid, T=rows["T"].to_numpy(), P=ATMOSPHERE).x[:, 0])
+        model, T = self.model(rows), rows["T"].to_numpy()
+        return np.asarray(je.solubility(model, self.solids(model, rows["first"]), T=T).x[:, 0])
 
     def minor_fraction(self, rows: pd.DataFrame) -> np.ndarray:
         """Of the component that the measured liquid has less of, in the nearer predicted liquid."""
@@ -102,7 +104,7 @@ class Score(NamedTuple):
     rows: str  # a query
     answer: Callable[[Scorer, pd.DataFrame], np.ndarray]
     deviation: Callable[[Any, Any], Any]
-    has_peer: bool = True
+    peer: Callable[[str, pd.DataFrame, pd.DataFrame], np.ndarray] | None = unifac_answers
 
 
 _MIXED, _LOW = "0.001 < x < 0.999", f"P <= {LOW_PRESSURE}"
@@ -123,19 +125,26 @@ SCORES = {
         _decades,
     ),
     "bubble pressure above 1 MPa": Score(
-        f"table == 'vle' and {_MIXED} and not {_LOW}", Scorer.bubble_pressure, percent, False
+        f"table == 'vle' and {_MIXED} and not {_LOW}", Scorer.bubble_pressure, percent, None
     ),
-    "ln Ω": Score("table == 'polymer'", Scorer.omega, _logarithm, False),
+    "evaluated bubble pressure": Score(
+        f"table == 'evaluated_vle' and {_MIXED}", Scorer.bubble_pressure, percent, fitted_cubic
+    ),
+    "excess volume": Score(
+        "table == 'excess_volume' and 0.2 <= x <= 0.8 and 298 < T < 298.3",
+        Scorer.excess_volume,
+        lambda a, b: 1e6 * np.abs(a - b),
+        None,
+    ),
+    "ln Ω": Score("table == 'polymer'", Scorer.omega, _logarithm, None),
     "two liquids": Score(
-        f"table == 'lle' and 0 < x < 1 and {_LOW}", Scorer.minor_fraction, _decades, False
+        f"table == 'lle' and 0 < x < 1 and {_LOW}", Scorer.minor_fraction, _decades, None
     ),
 }
 
 
-def scored_rows(corpus: Corpus, part: str, score: str) -> pd.DataFrame:
-    rows = _with_ideal_solubility(corpus.rows[corpus.rows.part == part], corpus).query(
-        SCORES[score].rows
-    )
+def scored_rows(corpus: Corpus, score: str) -> pd.DataFrame:
+    rows = _with_ideal_solubility(corpus).query(SCORES[score].rows)
     if score == "two liquids":
         rows = rows.assign(value=np.minimum(rows.x, 1 - rows.x))
     if not score.startswith("ln"):
@@ -153,14 +162,14 @@ def by_system(deviations: pd.Series, systems: Any) -> pd.Series:
 
 
 def table_of_scores(
-    scorer: Scorer, corpus: Corpus, part: str, names: tuple[str, ...] = tuple(SCORES)
+    scorer: Scorer, corpus: Corpus, names: tuple[str, ...] = tuple(SCORES)
 ) -> pd.DataFrame:
-    """`jaxeos` is on all systems; `shared` and `UNIFAC` are on those that UNIFAC covers."""
+    """`jaxeos` is on all systems; `shared` and `peer` are on those that the peer covers."""
     lines = []
     for name in names:
-        score, rows = SCORES[name], scored_rows(corpus, part, name)
+        score, rows = SCORES[name], scored_rows(corpus, name)
         rows["own"] = score.deviation(score.answer(scorer, rows), rows.value)
-        peer = unifac_answers(name, rows, corpus.molecules) if score.has_peer else np.nan
+        peer = score.peer(name, rows, corpus.molecules) if score.peer else np.nan
         rows["peer"] = score.deviation(peer, rows.value)
         for is_new, chosen in rows.groupby("is_new"):
             own, peer = (by_system(chosen[whose], chosen.system) for whose in ("own", "peer"))
@@ -172,18 +181,18 @@ def table_of_scores(
                     "systems": len(own),
                     "answered, %": 100 * np.isfinite(own).mean(),
                     "jaxeos": own.median(),
-                    "in UNIFAC": is_shared.sum(),
+                    "in peer": is_shared.sum(),
                     "shared": own[is_shared].median(),
-                    "UNIFAC": peer[is_shared].median(),
+                    "peer": peer[is_shared].median(),
                 }
             )
-    return pd.DataFrame(lines).eval("ratio = shared / UNIFAC")
+    return pd.DataFrame(lines).eval("ratio = shared / peer")
 
 
-def false_splits(scorer: Scorer, corpus: Corpus, part: str) -> pd.Series:
+def false_splits(scorer: Scorer, corpus: Corpus) -> pd.Series:
     """Whether each new pair whose VLE covers the whole range is unstable at its coldest point."""
-    rows = corpus.rows[(corpus.rows.part == part) & ~corpus.rows.is_new]
-    rows = rows[~rows.pair.isin(rows.pair[rows.table.isin(["lle", "tie_line"])])].query(
+    rows = corpus.rows[~corpus.rows.is_new]
+    rows = rows[~rows.pair.isin(rows.pair[rows.table.isin(SPLIT_TABLES)])].query(
         SCORES["bubble pressure"].rows
     )
     coldest = rows[covers_the_whole_range(rows)].sort_values("T").drop_duplicates("system")
@@ -194,7 +203,7 @@ def false_splits(scorer: Scorer, corpus: Corpus, part: str) -> pd.Series:
     return pd.Series((np.diff(ln_activity, axis=0) < 0).any(axis=0), coldest.system)
 
 
-def coverage(scorer: Scorer, corpus: Corpus, part: str) -> pd.DataFrame:
+def coverage(scorer: Scorer, corpus: Corpus) -> pd.DataFrame:
     """The share of measured points, in %, inside the 90 % interval."""
     shares = {}
     for name, function in {
@@ -202,34 +211,39 @@ def coverage(scorer: Scorer, corpus: Corpus, part: str) -> pd.DataFrame:
         "excess enthalpy": lambda rows, model: _excess_of(rows, model).enthalpy,
         "ln γ∞": lambda rows, model: np.exp(_excess_of(rows, model).ln_gamma[:, 0]),
     }.items():
-        rows = scored_rows(corpus, part, name)
+        rows = scored_rows(corpus, name)
         low, high = je.interval(partial(function, rows), scorer.model(rows))
         shares[name] = 100 * rows.value.between(low, high).groupby(rows.is_new).mean()
     return pd.DataFrame(shares).rename({False: "new pairs", True: "new molecules"})
 
 
 def solvent_rankings(scorer: Scorer, corpus: Corpus) -> pd.DataFrame:
-    """For each solute that was left out for this, Spearman's correlation over its solvents."""
-    rows = _with_ideal_solubility(corpus.rows, corpus).query(SCORES["solubility"].rows)
-    rows = rows[corpus.molecules.is_screened.to_numpy()[rows["first"]]]
-    rows = rows.assign(away=(rows["T"] - 303.15).abs()).query("away < 6").sort_values("away")
+    """Of new solutes near room temperature: Spearman's correlation, and whether the best is found.
+
+    The first needs eight solvents, and the second a best one that leads by 0.1 in log₁₀.
+    """
+    rows = corpus.rows.query(f"table == 'solubility' and 0 < x < 0.9 and {_LOW}")
+    rows = rows[corpus.molecules.part.to_numpy()[rows["first"]] == rows.part]
+    rows = rows.assign(away=(rows["T"] - 300).abs()).query("away < 6").sort_values("away")
     rows = rows.drop_duplicates("system").reset_index(drop=True)
-    rows = rows.assign(
-        jaxeos=scorer.solubility(rows), UNIFAC=unifac_answers("solubility", rows, corpus.molecules)
-    )
-    rows["shared"] = rows.jaxeos.where(rows.UNIFAC.notna())
-    columns = ["value", "jaxeos", "shared", "UNIFAC"]
-    correlations = (
-        rows.groupby("first")[columns].corr("spearman", min_periods=5).xs("value", level=1)
-    )
-    return correlations.drop(columns="value").rename(corpus.molecules.name)
+    ranks, picks = [], []
+    for _, own in (
+        rows.assign(found=scorer.solubility(rows)).dropna(subset="found").groupby("first")
+    ):
+        if len(own) >= 8:
+            ranks.append(own.found.corr(own.value, "spearman"))
+        if len(own) >= 3 and np.log10(own.value.nlargest(2)).diff().iloc[1] < -0.1:
+            picks.append(own.found.idxmax() == own.value.idxmax())
+    found = {"correlation": (len(ranks), np.median(ranks)), "best": (len(picks), np.mean(picks))}
+    return pd.DataFrame(found, ["solutes", "score"])
 
 
 def _excess_of(rows: pd.DataFrame, model: Any) -> Any:
     return je.excess(model, T=rows["T"].to_numpy(), P=rows.P.to_numpy(), x=_both(rows.x))
 
 
-def _with_ideal_solubility(rows: pd.DataFrame, corpus: Corpus) -> pd.DataFrame:
+def _with_ideal_solubility(corpus: Corpus) -> pd.DataFrame:
+    rows = corpus.rows
     constants = corpus.molecules[["melting_T", "fusion_enthalpy"]].to_numpy()[rows["first"]]
     return rows.assign(ideal=np.exp(ln_ideal_solubility(rows["T"].to_numpy(), *constants.T)))
 

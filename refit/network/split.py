@@ -5,6 +5,7 @@ seed or order changes them.
 """
 
 import hashlib
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -18,14 +19,16 @@ PARTS = (TRAINING, VALIDATION, TEST)
 # The shares that are left out for the test, and for validation.
 _OF_PAIRS, _OF_MOLECULES = (0.12, 0.06), (0.11, 0.05)
 _RARE = 8  # only a molecule in at most this many of the archive's pairs is left out whole
-_POLYMERS, _SOLUTES = 3, 15
+_ARCHIVE = ("vle", "excess_enthalpy", "limiting_gamma", "lle", "solubility")
+_SALT = "second"  # each set is scored on a split of its own
+_POLYMERS, _SOLUTES = 3, 24
 _MANY_SOLVENTS = 10
 
 
-def split(corpus: Corpus) -> None:
+def split(corpus: Corpus) -> Corpus:
     """Give molecules and rows a `part`, and rows a `system` and a mark if a molecule `is_new`.
 
-    Handbook data are always trained on, as they are by the peer.
+    Handbook data are always trained on, as they are by the peer, and so are the infrared tables.
     """
     molecules, rows = corpus.molecules, corpus.rows
     skeletons = molecules.identity.where(molecules.polymer_mass > 0, molecules.identity.str[:14])
@@ -33,12 +36,12 @@ def split(corpus: Corpus) -> None:
     rows["pair"] = ends[0] + " + " + ends[1]
     identities = pd.factorize(molecules.identity)[0]
     low, high = np.sort([identities[rows[end]] for end in ("first", "second")], axis=0)
-    is_ordered = rows.table.str.contains("gamma|solubility|polymer")
+    is_ordered = rows.table.str.contains("gamma|solubility|polymer|solvation")
     is_swapped = is_ordered & (identities[rows["first"]] != low)
     rows["system"] = (low * len(molecules) + high) * 2 + is_swapped
 
     is_pair = rows["first"] != rows.second
-    archive = rows[is_pair & ~rows.table.isin(["limiting_gamma_brouwer", "polymer"])]
+    archive = rows[rows.table.isin(_ARCHIVE)]
     partners = pd.Series(ends[:, archive.drop_duplicates("pair").index].ravel()).value_counts()
     is_rare = molecules.in_corpus & (skeletons.map(partners).fillna(0) <= _RARE)
     levels = np.where(is_rare & (molecules.polymer_mass == 0), _levels(skeletons, _OF_MOLECULES), 0)
@@ -51,8 +54,30 @@ def split(corpus: Corpus) -> None:
         rows["rank"] == MEASURED
     )
     rows["is_new"] = of_molecules > 0
-    of_pairs = _levels(rows.pair, _OF_PAIRS) * is_pair
+    of_pairs = _levels(rows.pair, _OF_PAIRS) * is_pair * (rows["rank"] == MEASURED)
     rows["part"] = np.array(PARTS)[np.where(rows.is_new, of_molecules, of_pairs)]
+    _split_ternaries(corpus.ternaries, skeletons.to_numpy(), levels)
+    _number_sets(rows, corpus.ternaries)
+    return corpus
+
+
+def _number_sets(rows: pd.DataFrame, ternaries: pd.DataFrame) -> None:
+    """A `set` is what one source gives of a system. A compiled γ∞ may be any paper's."""
+    is_compiled = rows.table.isin(["limiting_gamma_brouwer", "evaluated_gamma"])
+    keys = ["table", "system", "source"]
+    rows["set"] = rows.groupby([*keys, np.where(is_compiled, rows.index, -1)]).ngroup()
+    ternaries["set"] = ternaries.groupby(keys).ngroup() + len(rows)
+
+
+def _split_ternaries(rows: pd.DataFrame, skeletons: np.ndarray, levels: np.ndarray) -> None:
+    """A ternary is left out with any of its molecules or pairs."""
+    places = rows[["c1", "c2", "c3"]].to_numpy()
+    names = np.sort(skeletons[places], axis=1).T
+    pairs = (pd.Series(first + " + " + second) for first, second in combinations(names, 2))
+    of_pairs = np.max([_levels(each, _OF_PAIRS) for each in pairs], axis=0)
+    rows["part"] = np.array(PARTS)[np.maximum(of_pairs, levels[places].max(axis=1))]
+    rows["is_new"] = levels[places].max(axis=1) > 0
+    rows["system"] = np.unique(np.sort(places, axis=1), axis=0, return_inverse=True)[1]
 
 
 def _well_measured(corpus: Corpus) -> pd.Series:
@@ -74,4 +99,4 @@ def _levels(names: pd.Series, shares: tuple[float, float]) -> np.ndarray:
 
 
 def _draw(name: str) -> float:
-    return int.from_bytes(hashlib.sha256(name.encode()).digest()[:6]) / 2**48
+    return int.from_bytes(hashlib.sha256(f"{_SALT} {name}".encode()).digest()[:6]) / 2**48

@@ -77,6 +77,8 @@ FAMILIES = (
     Family("lfhb", (ALCOHOLS, LIGHT + ALKANES), 1),
     Family("lfhb", (ALKOXY, WATER), 1),
     Family("lfhb", (WATER, ALCOHOLS, LIGHT + ALKANES), 1, every_kind=False),
+    Family("mixture", (GASES + OILS + ALCOHOLS + ALKOXY, ANY + 2 * POLYMER), 3),
+    Family("mixture", (WATER, ALCOHOLS + ALKOXY, GASES + OILS), 2, every_kind=False),
 )
 
 
@@ -96,6 +98,10 @@ class Mixture(NamedTuple):
             return je.cpa(self.names, {"fluids": fluids}, k_ij=pairs, cubic="pr")
         if self.model == "cpa":
             return je.cpa(self.names, k_ij=pairs)
+        if self.model == "mixture":
+            chain = je.Polymer("*CC(*)c1ccccc1", self.polymer_mass, "polymer")
+            with warnings.catch_warnings(action="ignore", category=je.ModelWarning):
+                return je.mixture([chain if name == "polymer" else name for name in self.names])
         polymer = POLYMERS[self.model] | {"molar_mass": self.polymer_mass}
         own = {"fluids": {"polymer": polymer | {"ideal_gas_cp": {"coefficients": [5.0]}}}}
         with warnings.catch_warnings():
@@ -158,6 +164,8 @@ def crystals(mixture, model):
 
 def _pair_constant(model, pair, random):
     """As wide as published constants are, and a little wider."""
+    if model == "mixture":
+        return 0.0  # it predicts its own
     if model == "pr":
         return random.uniform(-0.1, 0.55) if "water" in pair else random.uniform(-0.06, 0.2)
     return random.uniform(-0.01, 0.02) if "polymer" in pair else random.uniform(-0.04, 0.1)

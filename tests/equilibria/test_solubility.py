@@ -195,7 +195,6 @@ def test_constants_that_are_left_out_are_looked_up():
     ("call", "message"),
     [
         (lambda: je.Solid("no such thing"), "give the melting_T and fusion_enthalpy of"),
-        (lambda: je.Solid("smiles:OCC(Cl)CCc1ccccc1F", 330.0), r"give its fusion_enthalpy \(J"),
         (lambda: je.Solid("a", 353.4, 19.0), "give its unit, as in '19 kJ/mol'"),
         (lambda: je.Solid("a", -20.0, 19e3), "melting_T must be positive"),
         (lambda: je.Solid("a", "1 bar", 19e3), "melting_T: the unit 'bar' does not fit"),

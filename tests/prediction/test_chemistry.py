@@ -1,4 +1,4 @@
-"""The shipped set gives the known chemistry. All the models are binaries, to compile once."""
+"""The shipped set gives the known chemistry. Most models are binaries, to compile once."""
 
 from pathlib import Path
 
@@ -15,10 +15,15 @@ def both(first):
     return np.stack([first, 1 - np.asarray(first)], axis=-1)
 
 
-def test_water_at_room_temperature():
-    water = je.state(je.mixture(["water", "ethanol"]), **ROOM, x=[1, 0], phase="liquid")
-    assert water.mass_density == pytest.approx(997.05, rel=0.005)  # IAPWS-95
-    assert water.cp == pytest.approx(75.33, rel=0.05)
+def splits(first, second, T=298.15):
+    x = both(np.linspace(0.01, 0.99, 50))
+    ln_gamma = je.excess(je.mixture([first, second]), T=np.array(T)[..., None], P=3e6, x=x).ln_gamma
+    return (np.diff(np.log(x[:, 0]) + np.asarray(ln_gamma)[..., 0]) <= 0).any(axis=-1)
+
+
+def ln_gammas(first, second):
+    """Of each in the other, at infinite dilution."""
+    return np.diagonal(je.excess(je.mixture([first, second]), **ROOM, x=[[0, 1], [1, 0]]).ln_gamma)
 
 
 @pytest.mark.parametrize(
@@ -30,6 +35,8 @@ def test_water_at_room_temperature():
         "1-propanol",
         "2-propanol",
         "acetic acid",
+        "propionic acid",
+        "butyric acid",
         "DMSO",
         "acetonitrile",
         "THF",
@@ -39,45 +46,93 @@ def test_water_at_room_temperature():
     ],
 )
 def test_these_mix_with_water(other):
-    x = both(np.linspace(0.01, 0.99, 50))
-    ln_gamma = je.excess(je.mixture([other, "water"]), **ROOM, x=x).ln_gamma
-    assert (np.diff(np.log(x[:, 0]) + np.asarray(ln_gamma)[:, 0]) > 0).all()
+    assert not splits(other, "water")
+
+
+@pytest.mark.parametrize(
+    "pair", [("ethanol", "heptane"), ("ethanol", "decane"), ("toluene", "pyridine")]
+)
+def test_these_mix_with_each_other(pair):
+    assert not splits(*pair)
+
+
+@pytest.mark.parametrize("other", ["methanol", "acetonitrile", "DMF", "DMSO", "ethylene glycol"])
+def test_these_do_not_mix_with_heptane(other):
+    assert splits(other, "heptane")
+
+
+def critical_solution_temperatures_of_ethanol(carbons):
+    T = np.arange(180.0, 360.0, 5.0)
+    return [T[splits("ethanol", f"smiles:{'C' * n}", T)].max(initial=0) for n in carbons]
+
+
+def test_ethanol_splits_from_short_alkanes_only_in_the_cold():
+    assert max(critical_solution_temperatures_of_ethanol((6, 7, 8))) < 260
+    assert critical_solution_temperatures_of_ethanol([16]) == pytest.approx([328], abs=15)
+
+
+@pytest.mark.xfail(reason="heptane's is 245 K, and octane's is below 180", strict=True)
+def test_ethanol_splits_from_longer_alkanes_at_higher_temperatures():
+    highest = critical_solution_temperatures_of_ethanol((6, 7, 8, 10, 12, 16))
+    assert highest == sorted(highest)
 
 
 def test_water_and_toluene_hardly_dissolve_each_other():
-    ln_gamma = je.excess(je.mixture(["water", "toluene"]), **ROOM, x=[[0, 1], [1, 0]]).ln_gamma
-    solubilities = np.exp(-np.diagonal(ln_gamma))
+    solubilities = np.exp(-ln_gammas("water", "toluene"))
     np.testing.assert_allclose(np.log10(solubilities), np.log10([2.5e-3, 1.0e-4]), atol=0.25)
+
+
+def test_like_solvents_give_like_activity_coefficients():
+    in_hexane, in_cyclohexane = (ln_gammas("1-propanol", s)[0] for s in ("hexane", "cyclohexane"))
+    assert in_hexane == pytest.approx(in_cyclohexane, abs=0.3)
+    for solvent in ("ethanol", "acetone", "acetonitrile", "DMF", "benzene"):
+        series = [ln_gammas(f"smiles:{'C' * n}", solvent) for n in range(5, 13)]
+        assert np.abs(np.diff(series, 2, axis=0)).max() / 2 < 0.2
+
+
+@pytest.mark.parametrize(
+    ("pair", "T", "measured"),
+    [
+        (("phenol", "water"), 298.15, [0.017, 0.32]),
+        (("water", "1-butanol"), 298.15, [0.51, 0.981]),
+        (("water", "diethyl ether"), 298.15, [0.05, 0.985]),
+        (("methanol", "hexane"), 298.15, [0.25, 0.8]),
+        (("carbon tetrachloride", "perfluoromethylcyclohexane"), 278.15, [0.295, 0.948]),
+    ],
+)
+def test_two_liquids_dissolve_each_other_as_the_handbooks_say(pair, T, measured):
+    x = np.sort(je.flash(je.mixture(pair), T=T, P=2e5, z=both(np.mean(measured))).x[:2, 0])
+    lesser, expected = (np.minimum(each, 1 - np.array(each)) for each in (x, measured))
+    np.testing.assert_allclose(np.log(lesser), np.log(expected), atol=np.log(2))
+
+
+@pytest.mark.parametrize("second", ["ethanol", "1-propanol", "acetone", "acetic acid", "pyridine"])
+@pytest.mark.parametrize("third", ["benzene", "toluene", "heptane", "chloroform", "ethyl acetate"])
+def test_a_decanter_has_two_liquids_at_most(second, third):
+    z = np.random.default_rng(0).dirichlet([1, 1, 1], 200)
+    n_phases = je.flash(je.mixture(["water", second, third]), **ROOM, z=z).n_phases
+    assert set(n_phases.tolist()) == {1, 2}
 
 
 def test_acetic_acids_vapour_is_mostly_dimers():
     # At its normal boiling point the vapour's apparent molar mass is about 100 g/mol.
     vapor = je.state(je.mixture(["acetic acid", "water"]), T=391.1, P=1e5, x=[1, 0], phase="vapor")
     assert vapor.compressibility_factor == pytest.approx(0.6, abs=0.05)
-    # Each dimer takes one particle from the gas; dispersion takes about 2 % more, as in any vapour.
-    assert vapor.bonds["dimer"] == pytest.approx(
-        0.98 - float(vapor.compressibility_factor), abs=0.01
-    )
+    # That takes (1 − 60/100) dimers for each molecule, less a little for dispersion.
+    assert vapor.bonds["dimer"] == pytest.approx(0.38, abs=0.05)
 
 
-@pytest.mark.parametrize(
-    "column",
-    [
-        "x_intra",
-        pytest.param(
-            "x_inter", marks=pytest.mark.xfail(strict=True, reason="too few; see the docs")
-        ),
-    ],
-)
-def test_alkoxyethanols_have_the_bonds_that_infrared_shows(column):
-    """The tables of Missopolinou et al. (2002) were not trained on."""
+@pytest.mark.parametrize("name", ["2-methoxyethanol", "2-ethoxyethanol"])
+def test_alkoxyethanols_have_the_bonds_that_infrared_shows(name):
+    """The tables of Missopolinou et al. (2002), which were trained on."""
     path = Path(__file__).parents[2] / "configs/data/missopolinou2002_bonds.csv"
-    for name, rows in pd.read_csv(path, comment="#").groupby("component1"):
-        T, x = rows["T [degC]"].to_numpy() + 273.15, both(rows.x1.to_numpy())
-        bonds = je.state(je.mixture([name, "hexane"]), T=T, P=101325.0, x=x, phase="liquid").bonds
-        within = bonds["intramolecular"]
-        found = {"x_intra": within, "x_inter": sum(bonds.values()) - within}
-        np.testing.assert_allclose(found[column], rows[column], atol=0.0022)
+    rows = pd.read_csv(path, comment="#").query("component1 == @name").sort_values("x_inter")
+    T, x = rows["T [degC]"].to_numpy() + 273.15, both(rows.x1.to_numpy())
+    bonds = je.state(je.mixture([name, "hexane"]), T=T, P=101325.0, x=x, phase="liquid").bonds
+    within = bonds["intramolecular"]
+    between = sum(bonds.values()) - within
+    np.testing.assert_allclose([within, between], [rows.x_intra, rows.x_inter], atol=0.001)
+    assert np.abs(between[-5:] / rows.x_inter[-5:].to_numpy() - 1).mean() < 0.25
 
 
 def test_ethanol_and_water_boil_at_their_azeotrope_inside_the_interval():

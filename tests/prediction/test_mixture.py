@@ -115,10 +115,10 @@ def test_a_saved_model_needs_no_trained_set(tmp_path):
     je.save_model(model, path := tmp_path / "model.toml")
     saved = tomllib.loads(path.read_text())
     assert (saved["parameters"], saved["fluids"]["toluene"]["smiles"]) == (
-        "thermoml2026",
+        "thermoml2027",
         "Cc1ccccc1",
     )
-    path.write_text(path.read_text().replace("thermoml2026", "withdrawn"))
+    path.write_text(path.read_text().replace("thermoml2027", "withdrawn"))
     assert_same_numbers(je.load_model(path), model)
 
     del saved["pairs"][0]
@@ -139,3 +139,16 @@ def test_an_interval_has_the_quantiles_of_students_t():
     for level, quantile in ((0.9, 2.353), (0.5, 0.765)):  # three degrees of freedom
         low, high = je.interval(lambda m: {"slope": m.parameters[name] - 5}, model, level)
         assert high["slope"] - low["slope"] == pytest.approx(2 * quantile * scale, rel=1e-3)
+
+
+def test_the_first_sets_parameters_and_bonds_keep_their_names():
+    names = ["water", "2-ethoxyethanol", "hexane"]
+    first, default = je.mixture(names, "thermoml2026"), je.mixture(names)
+    assert set(first.parameters) < set(default.parameters)
+    assert first.bond_kinds == default.bond_kinds
+    assert default.parameters["hexane.energy_cubic"] == 0 != first.parameters["hexane.energy_cubic"]
+
+
+def test_a_file_of_an_unknown_form_is_refused_by_name():
+    with pytest.raises(je.InputError, match=r"unknown form 'shapely'.*'shaped'"):
+        je.load_model(je.mixture("water").declaration | {"form": "shapely"})

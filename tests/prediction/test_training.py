@@ -9,6 +9,8 @@ from jaxeos.prediction.constants import COUNTS
 from jaxeos.prediction.sets import read_set
 from refit.handbook import HANDBOOK, MEASURED
 from refit.network.corpus import Corpus
+from refit.network.examples import completed
+from refit.network.liquids import homogeneous, inside_gaps
 from refit.network.phases import Constants
 from refit.network.residuals import Rows, compare
 from refit.network.scores import by_system
@@ -28,8 +30,11 @@ def test_nothing_that_is_left_out_is_trained_on_in_any_table_order_or_stereoisom
         {"table": "density", "first": first, "second": first, "rank": MEASURED},
         {"table": "density", "first": first, "second": first, "rank": HANDBOOK},
     ]
-    rows = pd.concat(map(pd.DataFrame, tables), ignore_index=True)
-    split(Corpus(molecules, rows, pd.DataFrame()))
+    rows = pd.concat(map(pd.DataFrame, tables), ignore_index=True).assign(source="")
+    ternaries = pd.DataFrame(
+        {"c1": second, "c2": 0, "c3": first ^ 1, "table": "ternary_lle", "source": ""}
+    )
+    split(Corpus(molecules, rows, ternaries))
 
     vle, gamma, measured, handbook = rows.part.to_numpy().reshape(4, -1)
     assert (vle == gamma).all()
@@ -39,11 +44,23 @@ def test_nothing_that_is_left_out_is_trained_on_in_any_table_order_or_stereoisom
     assert (vle[is_new[first] | is_new[second]] != TRAINING).all()
     assert ((measured != TRAINING) == is_new[first]).all()
     assert (handbook == TRAINING).all()
+    assert (ternaries.part[vle != TRAINING] != TRAINING).all()
 
 
 def test_a_system_that_lacks_over_a_quarter_of_its_answers_is_infinitely_wrong():
     deviations = pd.Series([1.0, 2.0, 3.0, np.nan, 1.0, 1.0, np.nan, np.nan])
     assert by_system(deviations, np.repeat([0, 1], 4)).tolist() == [2.0, np.inf]
+
+
+def test_one_liquid_is_not_believed_inside_a_measured_gap():
+    pair = {"first": 0, "second": 1, "system": 2, "pair": "a + b", "P": 1e5}
+    splits = pd.DataFrame(pair | {"set": 0, "T": 300.0, "x": [0.2, 0.8]})
+    x = np.linspace(0.1, 0.9, 9)
+    seen = pd.concat(pd.DataFrame(pair | {"set": T, "T": T, "x": x}) for T in (301, 340))
+    assert inside_gaps(seen, splits).tolist() == [301]
+    liquids = homogeneous(seen[:0], seen, splits)
+    assert liquids.x[liquids["T"] == 340].between(0.2, 0.8).any()
+    assert not liquids.x[liquids["T"] < 340].between(0.2, 0.8).any()
 
 
 @pytest.mark.validation
@@ -55,13 +72,13 @@ def test_the_slopes_that_training_follows_are_those_of_its_residuals():
     random = np.random.default_rng(0)
     direction = Constants(*(each * random.normal(size=each.shape) for each in at))
     direction.molecules[..., COUNTS] = 0
-    row = dict.fromkeys(Rows._fields, 0.0) | {"T": 320.0, "P": 1e5, "x": 0.6}
-    rows = Rows(*(np.array([value]) for value in row.values()))
+    row = {"first": [0], "second": 1, "T": 320.0, "P": 1e5, "x": 0.6, "value": 0.0}
+    rows = Rows.of("excess_enthalpy", completed(pd.DataFrame(row)))
 
     def residual(step):
         moved = Constants(*(a + step * d for a, d in zip(at, direction, strict=True)))
-        return float(compare("excess_enthalpy", rows, moved)[0].residual[0])
+        return float(compare(trained.form, "excess_enthalpy", rows, moved)[0].residual[0])
 
-    slopes = compare("excess_enthalpy", rows, at)[1]
+    slopes = compare(trained.form, "excess_enthalpy", rows, at)[1]
     slope = sum(float(np.vdot(s, d)) for s, d in zip(slopes, direction, strict=True))
     assert slope == pytest.approx((residual(1e-6) - residual(-1e-6)) / 2e-6, rel=1e-5)

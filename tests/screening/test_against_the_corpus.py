@@ -44,7 +44,7 @@ def test_solvents_are_ranked_as_measured_solubilities_are(corpus):
 
 
 def test_solvents_are_ranked_as_measured_distribution_ratios_are(corpus):
-    """From water, by the most dilute tie lines at 288–308 K. No ternary was trained on."""
+    """From water, by the most dilute tie lines at 288–308 K. The weights have seen these too."""
     read, molecules = corpus
     ties, names, found = read("ternary_lle").query("288 < T < 308.5"), built_in(), []
     for keys, own in ties.groupby(["c1", "c2", "c3"]):

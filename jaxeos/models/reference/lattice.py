@@ -35,12 +35,9 @@ class LatticeFluid(ReferenceFluid):
     def helmholtz(self, T: jax.Array, density: jax.Array, x: jax.Array) -> dict[str, jax.Array]:
         segments = x * self._segments
         length = segments.sum()
-        weights = self._weights(T, segments / length)
+        energy = self._energy(T, segments / length) / T
         filled = density / self.max_density(T, x)
-        return {
-            "holes": length * _holes(filled),
-            "dispersion": -length * pair_sum(self.xi, weights) / T * filled,
-        }
+        return {"holes": length * _holes(filled), "dispersion": -length * energy * filled}
 
     def max_density(self, T: jax.Array, x: jax.Array) -> jax.Array:
         return 1 / (x @ (self.molar_mass / self.rho_star))
@@ -49,8 +46,12 @@ class LatticeFluid(ReferenceFluid):
         """The mixture's v*, for every pair (Missopolinou and Panayiotou 1998, eq 22)."""
         return 1 / (self.max_density(T, x) * (x @ self._segments))
 
+    def _energy(self, T: jax.Array, fractions: jax.Array) -> jax.Array:
+        """The mixture's ε*/R, from the segment fractions."""
+        return pair_sum(self.xi, self._weights(T, fractions))
+
     def _weights(self, T: jax.Array, fractions: jax.Array) -> jax.Array:
-        """The w of ε*/R = Σ w_i ξ_ij w_j, from the segment fractions."""
+        """The w of ε*/R = Σ w_i ξ_ij w_j."""
         return fractions * jnp.sqrt(self.T_star)
 
     @property

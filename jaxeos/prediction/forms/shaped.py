@@ -1,0 +1,104 @@
+"""The form whose isotherms are those of real fluids: the first form, and a universal correction."""
+
+from pathlib import Path
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxeos.models.reference.mixing import pair_sum
+from jaxeos.prediction.constants import namespace
+from jaxeos.prediction.forms import nonrandom
+from jaxeos.prediction.forms.form import Form, PairConstant
+
+UNIVERSAL_FILE = Path(__file__).with_name("shaped.tsv")
+# By A, B, C and D of `ShapedLatticeFluid`, by the power of the density, and by that of T.
+UNIVERSAL = np.loadtxt(UNIVERSAL_FILE, encoding="utf-8").reshape(4, -1, 3)
+
+# Supercooled water turns from a dense liquid to an open, tetrahedral one at about this T, in K.
+_OPENING_T = 230.0
+
+
+class ShapedLatticeFluid(nonrandom.NonrandomLatticeFluid):
+    """The nonrandom lattice fluid, with a term that mends the shape of its isotherms:
+
+        A/(NRT) gains ρ̃ Σ_dt (r A_dt + B_dt + r a C_dt + r b D_dt) (2ρ̃ − 1)^d u^t
+
+    The constants are the same for all fluids, and were fitted to reference equations. a and b are
+    the `shape` and the `second_shape`, by segment fractions; between −1 and 1 no isotherm has a
+    second loop. u = (1 − T̃)/(1 + T̃) is bounded, so the lattice's own terms rule in the cold.
+
+    The close-packed volume grows by the share `open_volume`/(1 + (T/230 K)⁸), which gives water its
+    density maximum; and by the share ΣΣ φ_i φ_j `volume_excess`.
+    """
+
+    shape: jax.Array = eqx.field(kw_only=True)
+    second_shape: jax.Array = eqx.field(kw_only=True)
+    open_volume: jax.Array = eqx.field(kw_only=True)
+    volume_excess: jax.Array = eqx.field(kw_only=True)
+
+    def helmholtz(self, T: jax.Array, density: jax.Array, x: jax.Array) -> dict[str, jax.Array]:
+        segments = x * self._segments
+        length = segments.sum()
+        amounts = length, 1.0, segments @ self.shape, segments @ self.second_shape
+        reduced_T = T / self._energy(T, segments / length)
+        filled = density / self.max_density(T, x)
+        shape = correction(UNIVERSAL, jnp.array(amounts), reduced_T, filled)
+        return super().helmholtz(T, density, x) | {"shape": shape}
+
+    def max_density(self, T: jax.Array, x: jax.Array) -> jax.Array:
+        segments = x * self._segments
+        excess = pair_sum(self.volume_excess, segments / segments.sum())
+        return super().max_density(T, x) / (1 + excess)
+
+    def _volumes(self, T: jax.Array) -> jax.Array:
+        return super()._volumes(T) * (1 + self.open_volume / (1 + (T / _OPENING_T) ** 8))
+
+
+def correction(universal: Any, amounts: jax.Array, reduced_T: Any, filled: Any) -> jax.Array:
+    """The term of `ShapedLatticeFluid`; `amounts` are r, 1, r a and r b."""
+    u, total = (1 - reduced_T) / (1 + reduced_T), jnp.zeros(())
+    for of_power in universal.swapaxes(0, 1)[::-1]:
+        constant, slope, curvature = amounts @ of_power
+        total = total * (2 * filled - 1) + constant + u * (slope + u * curvature)
+    return filled * total
+
+
+# What one unit of each of the network's outputs changes. A shape is the tanh of its change.
+UNITS = {
+    "ln_energy": 0.08,
+    "ln_volume": 0.04,
+    "ln_segments": 0.1,
+    "shape": 0.25,
+    "second_shape": 0.25,
+    "energy_slope": 0.05,
+    "energy_curvature": 0.03,
+    "volume_slope": 0.01,
+    "open_volume": 0.02,
+    "ln_surface": 0.12,
+}
+_OF_LATTICE = (*nonrandom.FORM.of_lattice, "shape", "second_shape", "open_volume")
+_WATERS_OPEN_VOLUME = 0.16
+
+
+def _lattice_constants(inputs: Any, outputs: Any) -> Any:
+    xp = namespace(outputs)
+    change = dict(zip(UNITS, (outputs * np.array([*UNITS.values()])).T, strict=True))
+    sizes = (change[f"ln_{name}"] for name in ("energy", "volume", "segments", "surface"))
+    scales = nonrandom.scales(inputs, *sizes)
+    change |= {name: xp.tanh(change[name]) for name in ("shape", "second_shape")}
+    change["open_volume"] = (_WATERS_OPEN_VOLUME + change["open_volume"]) * inputs.is_water
+    others = [change.get(name, xp.zeros(len(outputs))) for name in _OF_LATTICE[len(scales) :]]
+    return xp.stack(scales + others, axis=1)
+
+
+FORM = Form(
+    name="shaped",
+    lattice=ShapedLatticeFluid,
+    of_lattice=_OF_LATTICE,
+    of_pair={**nonrandom.FORM.of_pair, "volume_excess": PairConstant(0.004, 0.1, True)},
+    lattice_outputs=len(UNITS),
+    lattice_constants=_lattice_constants,
+)
