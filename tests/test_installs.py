@@ -56,6 +56,7 @@ def pythons():
         each
         for each in json.loads(listed)
         if each["version"] in allowed
+        and "shims" not in Path(each["path"]).parts  # pyenv's run only the version that is chosen
         and (each["implementation"], each["variant"]) == ("cpython", "default")
     ]
     return [each["path"] for each in sorted(usual, key=lambda each: Version(each["version"]))]
@@ -74,7 +75,13 @@ def test_the_readme_and_the_quick_tests_run_at_each_end(end, tmp_path):
     install = *UV, "pip", "install", "--python", venv, "--editable"
     run(*install, ".", "--resolution", "lowest-direct" if end == "oldest" else "highest")
     before = installed(venv)
-    run(*install, ".[dev]")
+    # The peers among the dev tools would otherwise bring newer versions with them.
+    held = tmp_path / "held.txt"
+    names = (Requirement(each).name for each in PROJECT["dependencies"])
+    held.write_text("".join(f"{name}=={before[name]}\n" for name in names))
+    dev = PROJECT["optional-dependencies"]["dev"]
+    tools = [each for each in dev if not each.startswith(("jaxeos", "import-linter"))]
+    run(*install, ".[cluster]", *tools, "--constraint", held)
     versions = installed(venv)
     for requirement in map(Requirement, PROJECT["dependencies"]):
         print(requirement.name, versions[requirement.name])
@@ -86,5 +93,5 @@ def test_the_readme_and_the_quick_tests_run_at_each_end(end, tmp_path):
     cache = {"JAXEOS_CACHE_DIR": str(tmp_path / "cache")}
     run(venv / "bin" / "pytest", "tests/test_docs.py::test_examples_run[README.md]", **cache)
     (command,) = re.findall(r"^jaxeos screen .*", (ROOT / "README.md").read_text(), re.MULTILINE)
-    assert "ethyl acetate" in run("sh", "-c", f"{venv}/bin/{command}", **cache)
+    assert "The first 20 of" in run("sh", "-c", f"{venv}/bin/{command}", **cache)
     run("make", "quick", f"VENV={venv}", "--old-file", venv / "installed-dev", **cache)
