@@ -93,5 +93,5 @@ def test_the_readme_and_the_quick_tests_run_at_each_end(end, tmp_path):
     cache = {"JAXEOS_CACHE_DIR": str(tmp_path / "cache")}
     run(venv / "bin" / "pytest", "tests/test_docs.py::test_examples_run[README.md]", **cache)
     (command,) = re.findall(r"^jaxeos screen .*", (ROOT / "README.md").read_text(), re.MULTILINE)
-    assert "The first 20 of" in run("sh", "-c", f"{venv}/bin/{command}", **cache)
+    assert "triethyl phosphate" in run("sh", "-c", f"{venv}/bin/{command}", **cache)
     run("make", "quick", f"VENV={venv}", "--old-file", venv / "installed-dev", **cache)

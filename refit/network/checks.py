@@ -11,13 +11,13 @@ from CoolProp import CoolProp
 
 import jaxeos as je
 from jaxeos.names import resolve
+from jaxeos.prediction.forms.nonrandom import ROOM_TEMPERATURE
 from refit.handbook import ATMOSPHERE, COOLPROP
 from refit.network.corpus import INFRARED
 from refit.network.examples import LOW_PRESSURE
 from refit.network.scores import percent
 from refit.network.series import SERIES
 
-_ROOM_T = 298.15  # K
 COMMON_SOLVENTS = (
     *("water", "methanol", "ethanol", "1-propanol", "1-butanol", "ethylene glycol", "acetone"),
     *("butanone", "ethyl acetate", "acetonitrile", "nitromethane", "DMF", "DMSO", "NMP", "THF"),
@@ -77,7 +77,9 @@ def solvents_heat_capacities(file: Path | str) -> pd.Series:
     measured = pd.Series({name: listed.get(resolve(name).cas) for name in je.screening.solvents()})
     measured = measured.dropna().astype(float)
     many = je.mixtures([[name] for name in measured.index], file)
-    return percent(np.asarray(je.state(many, T=_ROOM_T, P=ATMOSPHERE, phase="liquid").cp), measured)
+    return percent(
+        np.asarray(je.state(many, T=ROOM_TEMPERATURE, P=ATMOSPHERE, phase="liquid").cp), measured
+    )
 
 
 def kinks(file: Path | str) -> pd.Series:
@@ -85,7 +87,9 @@ def kinks(file: Path | str) -> pd.Series:
     found = {}
     for series, solvent in product(("alkanes", "alcohols"), COMMON_SOLVENTS):
         many = je.mixtures([[f"smiles:{member}", solvent] for member in SERIES[series][:8]], file)
-        ln_gamma = je.excess(many, T=_ROOM_T, P=LOW_PRESSURE, x=np.eye(2)[::-1, None]).ln_gamma
+        ln_gamma = je.excess(
+            many, T=ROOM_TEMPERATURE, P=LOW_PRESSURE, x=np.eye(2)[::-1, None]
+        ).ln_gamma
         for k, way in enumerate(("in it", "in them")):
             found[series, solvent, way] = np.abs(np.diff(ln_gamma[k, :, k], 2)).max() / 2
     return pd.Series(found)

@@ -193,8 +193,9 @@ def _rows_to_fit(examples: Examples, places: np.ndarray) -> tuple[dict[str, Rows
     # A pair that is in many ternaries would otherwise be fitted to what is amiss in those.
     triples = [each.ends for name, each in rows.items() if KINDS[name].components == 3]
     ternaries = pd.Series(_keys(np.unique(np.sort(places[np.vstack(triples)]), axis=0)).ravel())
+    of_pairs = ternaries.value_counts()
     for each in (rows[name] for name in rows if KINDS[name].components == 2):
-        counts = ternaries.value_counts().reindex(_keys(places[each.ends])[:, 0], fill_value=0)
+        counts = of_pairs.reindex(_keys(places[each.ends])[:, 0], fill_value=0)
         each.trust[:] *= np.sqrt(1 + counts.to_numpy())
     return {name: each for name, each in rows.items() if len(each.T)}, measured
 

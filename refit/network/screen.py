@@ -17,6 +17,7 @@ from refit.network.examples import binary_examples, completed
 from refit.network.liquids import SPLIT_TABLES, inside_gaps
 from refit.network.pure import pure_rows
 from refit.network.residuals import Rows
+from refit.network.ternaries import COLDEST
 
 # The kinds that are screened, and the property that each measures.
 _PROPERTIES = {
@@ -35,7 +36,6 @@ _NEAR, _FAR = 2.5, 8.0
 _POINTS = 12
 _FEWEST_NEIGHBOURS = 3
 _ALIKE = 0.45  # of the median distance between two molecules' embeddings
-_COLDEST = 150.0  # K; no solution of a crystal was measured below it
 
 
 def screen(corpus: Corpus, trained: TrainedSet, species: Species) -> pd.DataFrame:
@@ -53,7 +53,7 @@ def screen(corpus: Corpus, trained: TrainedSet, species: Species) -> pd.DataFram
     rows = corpus.rows[~corpus.rows.set.isin(found.index)]
     seen = rows.query("table == 'one_liquid'")
     inside = seen[seen.set.isin(inside_gaps(seen, rows[rows.table.isin(SPLIT_TABLES)]))]
-    cold = corpus.ternaries.query(f"table == 'blend_solubility' and T < {_COLDEST}")
+    cold = corpus.ternaries.query(f"table == 'blend_solubility' and T < {COLDEST}")
     cold = cold.rename(columns={"c1": "first", "c2": "second"})
     more = {"it has one liquid where two were measured": inside, "its temperatures are in °C": cold}
     found = pd.concat(

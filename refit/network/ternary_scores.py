@@ -7,16 +7,16 @@ import jaxeos as je
 from refit.network.corpus import Corpus
 from refit.network.examples import LOW_PRESSURE
 from refit.network.scores import Scorer, by_system, percent, sampled
+from refit.network.ternaries import COLDEST, X, Y
 from refit.network.third_liquids import GRID
 
 _ENDS = ("c1", "c2", "c3")
-_X, _Y = ["x1", "x2", "x3"], ["y1", "y2", "y3"]
 
 
 def bubble_pressures(scorer: Scorer, corpus: Corpus) -> pd.Series:
     """By system, the deviation in %, up to 1 MPa."""
     rows = sampled(_with_all_three(corpus, "ternary_vle"), "system", 12)
-    result = je.bubble_point(scorer.model(rows, _ENDS), T=rows["T"].to_numpy(), x=_shares(rows[_X]))
+    result = je.bubble_point(scorer.model(rows, _ENDS), T=rows["T"].to_numpy(), x=_shares(rows[X]))
     return by_system(percent(np.asarray(result.P), rows.P), rows.system)
 
 
@@ -25,8 +25,8 @@ def tie_lines(scorer: Scorer, corpus: Corpus) -> pd.Series:
 
     A feed that does not split counts as both ends; of three liquids, the outer two count.
     """
-    rows = sampled(_with_all_three(corpus, "ternary_lle").dropna(subset=_Y), "system", 6)
-    ends = np.stack([rows[_X], rows[_Y]], axis=1)
+    rows = sampled(_with_all_three(corpus, "ternary_lle").dropna(subset=Y), "system", 6)
+    ends = np.stack([rows[X], rows[Y]], axis=1)
     model, T = scorer.model(rows, _ENDS), rows["T"].to_numpy()
     found = np.asarray(je.flash(model, T=T, P=LOW_PRESSURE, z=_shares(ends.sum(axis=1))).x)
     errors = [np.abs(found[:, order] - ends).mean(axis=(1, 2)) for order in ([0, 2], [2, 0])]
@@ -43,7 +43,7 @@ def third_liquids(scorer: Scorer, corpus: Corpus) -> pd.Series:
 
 def cosolvent_directions(scorer: Scorer, corpus: Corpus) -> pd.Series:
     """Whether about a tenth of another solvent moves a new solute's solubility the right way."""
-    rows = corpus.ternaries.query("table == 'blend_solubility' and T > 150")
+    rows = corpus.ternaries.query(f"table == 'blend_solubility' and T > {COLDEST}")
     rows = rows[corpus.molecules.part.to_numpy()[rows.c1] == rows.part]
     swapped = rows.rename(columns={"c2": "c3", "c3": "c2", "x2": "x3", "x3": "x2"})
     rows = pd.concat([rows, swapped], ignore_index=True).eval("share = x3 / (x2 + x3)")
@@ -61,7 +61,8 @@ def cosolvent_directions(scorer: Scorer, corpus: Corpus) -> pd.Series:
 
 def _with_all_three(corpus: Corpus, table: str) -> pd.DataFrame:
     return corpus.ternaries.query(
-        f"table == '{table}' and x1 > 0 and x2 > 0 and x3 > 0 and T > 150 and P <= {LOW_PRESSURE}"
+        f"table == '{table}' and x1 > 0 and x2 > 0 and x3 > 0"
+        f" and T > {COLDEST} and P <= {LOW_PRESSURE}"
     )
 
 

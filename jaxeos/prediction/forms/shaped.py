@@ -27,8 +27,9 @@ class ShapedLatticeFluid(nonrandom.NonrandomLatticeFluid):
         A/(NRT) gains ρ̃ Σ_dt (r A_dt + B_dt + r a C_dt + r b D_dt) (2ρ̃ − 1)^d u^t
 
     The constants are the same for all fluids, and were fitted to reference equations. a and b are
-    the `shape` and the `second_shape`, by segment fractions; between −1 and 1 no isotherm has a
-    second loop. u = (1 − T̃)/(1 + T̃) is bounded, so the lattice's own terms rule in the cold.
+    the `shape` and the `second_shape`, by segment fractions, each between −1 and 1.
+    u = (1 − T̃)/(1 + T̃) is bounded, so the lattice's own terms rule in the cold. Above about 3 Tc
+    the term is extrapolated: gases are too dense, and hydrogen's isotherm gains a false loop.
 
     The close-packed volume grows by the share `open_volume`/(1 + (T/230 K)⁸), which gives water its
     density maximum; and by the share ΣΣ φ_i φ_j `volume_excess`.
