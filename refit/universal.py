@@ -87,7 +87,7 @@ def _reference(fluid: Any, inputs: network.Inputs) -> Reference:
         rows = []
         for first, second in conditions:
             fluid.update(pair, first, second)
-            rows.append(_state(fluid))
+            rows.append(state_of(fluid))
         return States(*np.transpose(rows))
 
     T_c, P_c, T_t = fluid.T_critical(), fluid.p_critical(), fluid.Ttriple()
@@ -105,7 +105,7 @@ def _reference(fluid: Any, inputs: network.Inputs) -> Reference:
     return Reference(inputs, boiling, condensing, compressed, supercritical, critical)
 
 
-def _state(fluid: Any) -> States:
+def state_of(fluid: Any) -> States:
     T, density, tau = fluid.T(), fluid.rhomolar(), fluid.tau()
     return States(
         T,
@@ -120,7 +120,7 @@ def _state(fluid: Any) -> States:
     )
 
 
-def _model(helmholtz: Any, T: Any, density: Any) -> States:
+def states_from(helmholtz: Any, T: Any, density: Any) -> States:
     """From derivatives in ln T and ln ρ."""
 
     def of_logarithms(at: jax.Array) -> jax.Array:
@@ -152,7 +152,7 @@ def deviations(universal: Any, own: jax.Array, reference: Reference) -> dict[str
     near_critical = States(jnp.full(3, T_c), density_c * np.array([0.95, 1, 1.05]), *[0] * 7)
     parts = *reference[1:-1], near_critical
     T, density = (jnp.concatenate([part[k] for part in parts]) for k in (0, 1))
-    found = jax.vmap(lambda *at: _model(helmholtz, *at))(T, density)
+    found = jax.vmap(lambda *at: states_from(helmholtz, *at))(T, density)
     ends = np.cumsum([0, *(len(part.T) for part in parts)])
     boiling, condensing, compressed, supercritical, critical = (
         States(*(column[ends[k] : ends[k + 1]] for column in found)) for k in range(len(parts))
@@ -203,7 +203,7 @@ def misbehaviour(universal: Any) -> jax.Array:
             amounts = jnp.array([r, 1.0, r * a, r * b])
             return r * plain + shaped.correction(universal, amounts, T, filled)
 
-        found = jax.vmap(lambda each: _model(helmholtz, reduced_T, each))(filled)
+        found = jax.vmap(lambda each: states_from(helmholtz, reduced_T, each))(filled)
         stiffness = found.stiffness / r
         troughs = jax.lax.cummin(stiffness), jax.lax.cummin(stiffness, reverse=True)
         higher = jnp.maximum(*troughs)

@@ -108,6 +108,10 @@ class Scalarizer(Indexing):
             return self.apply("select", self.apply("eq", a, a), whole, self.graph.zero)
         return a
 
+    def on_empty2(self, dtype: np.dtype, **_: Any) -> Nodes:
+        """What the reverse of a `cond` keeps for the branch that was not taken."""
+        return np.array(self.graph.zero)
+
     def on_platform_index(self, platforms: Sequence[Any]) -> Nodes:
         if None not in platforms:
             raise UnsupportedError("code for particular platforms")

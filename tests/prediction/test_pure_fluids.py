@@ -57,6 +57,18 @@ def test_carbon_dioxide_condenses_up_to_its_critical_point():
     assert boiling.status[1] == "supercritical"
 
 
+@pytest.mark.parametrize("name", ["hydrogen", "nitrogen", "methane", "argon"])
+def test_a_hot_compressed_gas_has_its_density(name):
+    T, P = (each.ravel() for each in np.meshgrid([215, 300, 500, 1000.0], [1e6, 1e7, 3.8e7]))
+    density = je.state(je.mixture(name), T=T, P=P).density
+    np.testing.assert_allclose(density, PropsSI("Dmolar", "T", T, "P", P, name), rtol=0.03)
+
+
+def test_hydrogen_has_no_change_of_phase_above_its_critical_point():
+    T, density = np.geomspace(40, 1500, 40), np.linspace(1e2, 4e4, 200)[:, None]
+    assert (np.diff(je.state(je.mixture("hydrogen"), T=T, density=density).P, axis=0) > 0).all()
+
+
 @pytest.mark.validation
 def test_every_solvent_has_a_positive_cv_above_its_melting_point():
     melting = {name: measured("melting_T", resolve(name).cas) for name in je.screening.solvents()}

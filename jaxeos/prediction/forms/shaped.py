@@ -1,5 +1,6 @@
 """The form whose isotherms are those of real fluids: the first form, and a universal correction."""
 
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,11 @@ from jaxeos.prediction.constants import namespace
 from jaxeos.prediction.forms import nonrandom
 from jaxeos.prediction.forms.form import Form, PairConstant
 
-UNIVERSAL_FILE = Path(__file__).with_name("shaped.tsv")
-# By A, B, C and D of `ShapedLatticeFluid`, by the power of the density, and by that of T.
-UNIVERSAL = np.loadtxt(UNIVERSAL_FILE, encoding="utf-8").reshape(4, -1, 3)
+# By A, B, C and D of `ShapedLatticeFluid`, by the power of the density, and by the term in T.
+UNIVERSAL = np.loadtxt(Path(__file__).with_name("shaped.tsv"), encoding="utf-8").reshape(4, -1, 3)
+HOT = np.loadtxt(Path(__file__).with_name("shaped_hot.tsv"), encoding="utf-8").reshape(4, -1, 2)
+# The reduced temperature up to which `UNIVERSAL` was fitted: 1.9 Tc for a small molecule.
+HOT_FROM = 1.3
 
 # Supercooled water turns from a dense liquid to an open, tetrahedral one at about this T, in K.
 _OPENING_T = 230.0
@@ -28,8 +31,8 @@ class ShapedLatticeFluid(nonrandom.NonrandomLatticeFluid):
 
     The constants are the same for all fluids, and were fitted to reference equations. a and b are
     the `shape` and the `second_shape`, by segment fractions, each between −1 and 1.
-    u = (1 − T̃)/(1 + T̃) is bounded, so the lattice's own terms rule in the cold. Above about 3 Tc
-    the term is extrapolated: gases are too dense, and hydrogen's isotherm gains a false loop.
+    u = (1 − T̃)/(1 + T̃) is bounded, so the lattice's own terms rule in the cold. For hot gases the
+    quadratic in u is a spline: above T̃ = 1.3 it gains h³ and h⁴, with h = (T̃ − 1.3)/(T̃ + 1).
 
     The close-packed volume grows by the share `open_volume`/(1 + (T/230 K)⁸), which gives water its
     density maximum; and by the share ΣΣ φ_i φ_j `volume_excess`.
@@ -46,7 +49,11 @@ class ShapedLatticeFluid(nonrandom.NonrandomLatticeFluid):
         amounts = length, 1.0, segments @ self.shape, segments @ self.second_shape
         reduced_T = T / self._energy(T, segments / length)
         filled = density / self.max_density(T, x)
-        shape = correction(UNIVERSAL, jnp.array(amounts), reduced_T, filled)
+        at = jnp.array(amounts), reduced_T, filled
+        hot = jax.lax.cond(
+            reduced_T > HOT_FROM, lambda: hot_correction(HOT, *at), lambda: jnp.zeros_like(filled)
+        )
+        shape = correction(UNIVERSAL, *at) + hot
         return super().helmholtz(T, density, x) | {"shape": shape}
 
     def max_density(self, T: jax.Array, x: jax.Array) -> jax.Array:
@@ -60,11 +67,22 @@ class ShapedLatticeFluid(nonrandom.NonrandomLatticeFluid):
 
 def correction(universal: Any, amounts: jax.Array, reduced_T: Any, filled: Any) -> jax.Array:
     """The term of `ShapedLatticeFluid`; `amounts` are r, 1, r a and r b."""
-    u, total = (1 - reduced_T) / (1 + reduced_T), jnp.zeros(())
-    for of_power in universal.swapaxes(0, 1)[::-1]:
-        constant, slope, curvature = amounts @ of_power
-        total = total * (2 * filled - 1) + constant + u * (slope + u * curvature)
-    return filled * total
+    u = (1 - reduced_T) / (1 + reduced_T)
+    return _series(universal, amounts, u, filled)
+
+
+def hot_correction(hot: Any, amounts: jax.Array, reduced_T: Any, filled: Any) -> jax.Array:
+    """What the term gains above `HOT_FROM`."""
+    h = (reduced_T - HOT_FROM) / (1 + reduced_T)
+    return h**3 * _series(hot, amounts, h, filled)
+
+
+def _series(constants: Any, amounts: jax.Array, of_T: Any, filled: Any) -> jax.Array:
+    def polynomial(coefficients: Any, at: Any) -> Any:
+        return reduce(lambda total, coefficient: total * at + coefficient, coefficients[::-1])
+
+    by_power = [polynomial(amounts @ each, of_T) for each in constants.swapaxes(0, 1)]
+    return filled * polynomial(by_power, 2 * filled - 1)
 
 
 # What one unit of each of the network's outputs changes. A shape is the tanh of its change.
