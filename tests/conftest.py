@@ -21,7 +21,7 @@ def pytest_sessionfinish():
 @pytest.fixture(autouse=True)
 def no_calculation_falls_off_the_tuned_path(request, caplog):
     yield
-    if "falls_back" not in request.node.name:
+    if not request.node.get_closest_marker("plain_jax"):
         said = [r.message for r in caplog.get_records("call") if r.levelno >= logging.WARNING]
         assert not [message for message in said if "plain JAX" in message]
 

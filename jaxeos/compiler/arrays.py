@@ -15,8 +15,6 @@ from jaxeos.compiler.graph import Graph, Node
 
 Nodes = NDArray[np.int64]
 
-# With more multiplications than this, a matrix product is a loop: smaller code, and as fast.
-_MOST_UNROLLED_PRODUCTS = 200
 _NEUTRAL = {"add": 0, "or": 0, "mul": 1, "and": 1, "max": -np.inf, "min": np.inf}
 
 
@@ -43,6 +41,9 @@ def elementwise(function: Callable[..., Node], *operands: Any) -> Nodes:
 
 
 class Arithmetic:
+    # With more multiplications than this, a matrix product is a loop: smaller code, and as fast.
+    most_unrolled_products: float = 200
+
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
 
@@ -236,7 +237,7 @@ class Arithmetic:
         graph = self.graph
         # Zeros and ones are the two oldest nodes, and multiplying by them is no work.
         work = (a > graph.one).sum(0) @ (b > graph.one).sum(0)
-        if work <= max(_MOST_UNROLLED_PRODUCTS, a.size * len(b) / 4) or a.shape[1] < 4:
+        if work <= max(self.most_unrolled_products, a.size * len(b) / 4) or a.shape[1] < 4:
             return self.reduce("add", self.apply("mul", a[:, None], b), [2])
         if len(a) < len(b):  # so that x @ A and A @ x are one node where A is symmetric
             return self._rows_by_rows(b, a).T

@@ -6,15 +6,15 @@ own. Memory is used again once its value is dead, so that it stays in the proces
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 from jaxeos.compiler.graph import SHARED, Graph, Node
 from jaxeos.compiler.schedule import SCALARS, Step
 
-# Long stretches run about 5 % faster and take half as long again to compile, which only a small
-# program can afford.
-_SHORT_STRETCH, _LONG_STRETCH = 160, 600
-_SMALL_PROGRAM = 4000
+# Arithmetic of up to this many steps is one stretch, whose values stay in registers. In a longer
+# one LLVM spills more than short stretches store, and takes longer.
+_LONGEST_UNCUT, _SHORT_STRETCH = 3000, 160
 _USUAL_PASSES = 5
 _ALONE = frozenset({"loop", "branch", "end", "clear", "fill", "product", "eliminate"})
 
@@ -78,21 +78,25 @@ class Layout:
         return 1 + sum(count * len(block) for block, count in blocks if isinstance(block, list))
 
     def _cut(self, steps: Sequence[Step]) -> Iterator[Block]:
+        for is_alone, group in groupby(steps, lambda step: step.kind in _ALONE):
+            run = list(group)
+            if is_alone:
+                yield from run
+            elif len(run) <= _LONGEST_UNCUT:
+                yield run
+            else:
+                yield from self._short_stretches(run)
+
+    def _short_stretches(self, steps: Sequence[Step]) -> Iterator[list[Step]]:
         stretch: list[Step] = []
-        usual = _LONG_STRETCH if len(steps) <= _SMALL_PROGRAM else _SHORT_STRETCH
         for step in steps:
-            name = self.graph.names[step.target or 0] if step.kind == "compute" else step.kind
             # A product stays with the sum that follows it, to be fused.
-            longest = usual * (2 if name == "add" else 1)
-            if stretch and (name in _ALONE or len(stretch) > longest):
+            is_sum = step.kind == "compute" and self.graph.names[step.target or 0] == "add"
+            if len(stretch) > _SHORT_STRETCH * (2 if is_sum else 1):
                 yield stretch
                 stretch = []
-            if name in _ALONE:
-                yield step
-            else:
-                stretch.append(step)
-        if stretch:
-            yield stretch
+            stretch.append(step)
+        yield stretch
 
     def _lifetimes(self, blocks: Sequence[Block]) -> tuple[dict[Node, int], dict[Node, int]]:
         """The first and the last block in which each value must be kept."""

@@ -27,8 +27,13 @@ ARGUMENTS = ", ".join(f"ptr %{name}" for name in ("frame", "tables", "shared", "
 LIBRARY = frozenset({"sin", "cos", "tan", "asin", "acos", "atan", "atan2", "rem"})
 
 _PARAMETERS = ARGUMENTS.replace("ptr", "ptr noalias")
+_INLINED = "internal", "alwaysinline"
+# Without a frame pointer LLVM cannot align the stack, and each spill straddles two cache lines.
+_CALLED = "dso_local", 'noinline "frame-pointer"="all"'
 _RELATIONS = {"lt": "olt", "le": "ole", "eq": "oeq", "ne": "une"}
 _ELEMENTARY = {"exp": elementary.exp, "expm1": elementary.expm1, "log": elementary.log}
+# Each is some 30 instructions. More of them would add a second to the time of compiling.
+_MOST_WRITTEN_IN_PLACE = 500
 
 
 class Printer:
@@ -48,9 +53,8 @@ class Printer:
             [self.graph.names[step.target or 0] for step in part if step.kind == "compute"]
             for part in steps
         )
-        self._linkage, self._attribute = (
-            ("internal", "alwaysinline") if inline else ("dso_local", "noinline")
-        )
+        self._elementary_count = sum(name in _ELEMENTARY for name in self.operations)
+        self._linkage, self._attribute = _INLINED if inline else _CALLED
         # The text of each stretch, after how often a point runs it; and that of the routines.
         self.stretches: list[tuple[int, str]] = []
         self.routines: list[str] = []
@@ -125,7 +129,9 @@ class Printer:
         return self._symbols[key]
 
     def elementary(self, f: Function, name: str, x: str) -> str:
-        """A call costs no more time than writing the function in place, and much less code."""
+        """Written in place it is a little faster, for a call spills every register."""
+        if self._elementary_count <= _MOST_WRITTEN_IN_PLACE:
+            return _ELEMENTARY[name](f, x)
         key, symbol = (f.width, name), f"@{name}.{f.width}"
         if key not in self._symbols:
             self._symbols[key] = symbol

@@ -3,13 +3,15 @@
 An array becomes a NumPy array of node numbers, so an operation that only moves data costs nothing.
 """
 
+import math
 from collections.abc import Sequence
 from itertools import count
 from typing import Any
 
 import numpy as np
-from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal
 
+from jaxeos.compiler.accumulation import jacobian
 from jaxeos.compiler.arrays import Nodes, flatten, unflatten
 from jaxeos.compiler.graph import OPERATIONS, POINT, SHARED, Graph, Loop, Node, UnsupportedError
 from jaxeos.compiler.indexing import MOVES, Indexing
@@ -50,9 +52,13 @@ class Scalarizer(Indexing):
     def __init__(self, graph: Graph, active: Node, depth: int) -> None:
         self.graph, self.active, self.depth = graph, active, depth
 
-    def run(self, closed: Any, arguments: Sequence[Nodes]) -> list[Nodes]:
-        jaxpr, constants = getattr(closed, "jaxpr", closed), getattr(closed, "consts", ())
-        values = dict(zip(jaxpr.constvars, map(self.constant, constants), strict=True))
+    def run(
+        self, closed: Any, arguments: Sequence[Nodes], constants: Sequence[Nodes] = ()
+    ) -> list[Nodes]:
+        """An open jaxpr is given its `constants`."""
+        jaxpr = getattr(closed, "jaxpr", closed)
+        constants = constants or [*map(self.constant, getattr(closed, "consts", ()))]
+        values = dict(zip(jaxpr.constvars, constants, strict=True))
         values.update(zip(jaxpr.invars, arguments, strict=True))
 
         def read(atom: Any) -> Nodes:
@@ -116,6 +122,17 @@ class Scalarizer(Indexing):
         if None not in platforms:
             raise UnsupportedError("code for particular platforms")
         return self.constant(platforms.index(None))
+
+    def on_jacobian(self, *operands: Nodes, of: Jaxpr) -> list[Nodes]:
+        """See `numerics.jacobians`."""
+        *constants, point = operands
+        direction = [self.graph.record("direction", (), depth=self.depth) for _ in point]
+        written_out = _WithoutTables(self.graph, self.active, self.depth)
+        outputs = written_out.run(of, [point, np.array(direction)], constants)
+        values, changes = outputs[: len(outputs) // 2], outputs[len(outputs) // 2 :]
+        rows = jacobian(self.graph, direction, flatten(changes))
+        like = [np.empty(each.shape + point.shape) for each in changes]
+        return values + unflatten([node for row in rows for node in row], like)
 
     def on_custom_linear_solve(self, *operands: Nodes, const_lengths: Any, jaxprs: Any) -> Any:
         first = const_lengths.matvec + const_lengths.vecmat
@@ -206,6 +223,12 @@ class Scalarizer(Indexing):
 
     def _variables(self, number: int) -> list[Node]:
         return [self.graph.record("variable", (), depth=self.depth + 1) for _ in range(number)]
+
+
+class _WithoutTables(Scalarizer):
+    """Vertex elimination needs every product of a matrix written out."""
+
+    most_unrolled_products = math.inf
 
 
 def _counts_of_scan(equation: Any) -> dict[str, Any]:

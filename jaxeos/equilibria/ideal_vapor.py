@@ -6,8 +6,9 @@ import jax
 import jax.numpy as jnp
 
 from jaxeos.equilibria.boundary import Boundary, scaled
+from jaxeos.numerics.jacobians import with_jacobian
 from jaxeos.numerics.linear import eliminate
-from jaxeos.numerics.newton import iterate, with_jacobian
+from jaxeos.numerics.newton import iterate
 
 # The liquid is never pressed harder than this, in Pa: a dissolved gas's fugacity would run away.
 _HIGHEST_PRESSURE = 1e7

@@ -11,8 +11,9 @@ from jaxeos.errors import InputError
 from jaxeos.models.equation_of_state import EquationOfState
 from jaxeos.models.fluid import Fluid
 from jaxeos.models.model import Model
+from jaxeos.numerics.jacobians import with_jacobian
 from jaxeos.numerics.linear import eliminate
-from jaxeos.numerics.newton import iterate, with_jacobian
+from jaxeos.numerics.newton import iterate
 from jaxeos.numerics.points import is_traced
 from jaxeos.numerics.problem import Problem, solve
 from jaxeos.numerics.status import Outcome

@@ -6,8 +6,8 @@ from typing import Any
 
 import jax
 
+from jaxeos.numerics.jacobians import with_jacobian
 from jaxeos.numerics.linear import eliminate
-from jaxeos.numerics.newton import with_jacobian
 
 Residuals = Callable[[jax.Array, Any], jax.Array]
 

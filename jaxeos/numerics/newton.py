@@ -5,17 +5,15 @@ from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax.typing import ArrayLike
 
+from jaxeos.numerics.jacobians import with_jacobian
 from jaxeos.numerics.linear import eliminate
 
 # Unknowns are logarithms. The last step is taken too, so the error left is about its square.
 STEP_TOLERANCE = 1e-7
 # Residuals this small are rounding error, which an ill-conditioned step would only amplify.
 ROUNDING = 4e-15
-# A larger Jacobian is taken a column at a time: its zeros are then computed, but its code is short.
-_MOST_COLUMNS_AT_ONCE = 16
 
 State = TypeVar("State")
 
@@ -36,18 +34,6 @@ def iterate(step: Callable[[State], tuple[State, Any]], start: State, limit: Arr
 def choose(condition: ArrayLike, if_true: State, if_false: State) -> State:
     """`jnp.where` for pytrees."""
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false)
-
-
-def with_jacobian(function: Callable[[jax.Array], State], point: jax.Array) -> tuple[State, State]:
-    """The value of `function` and its Jacobian."""
-    if point.size <= _MOST_COLUMNS_AT_ONCE:
-        jacobian, value = jax.jacfwd(lambda at: (function(at),) * 2, has_aux=True)(point)
-        return value, jacobian
-    value, change = jax.linearize(function, point)
-    columns = jax.lax.map(change, np.eye(point.size).reshape(-1, *point.shape))
-    return value, jax.tree.map(
-        lambda stack: jnp.moveaxis(stack, 0, -1).reshape(stack.shape[1:] + point.shape), columns
-    )
 
 
 class Root(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 from jaxeos.errors import InputError
 from jaxeos.models.constants import R
 from jaxeos.models.model import Model
-from jaxeos.numerics.newton import with_jacobian
+from jaxeos.numerics.jacobians import with_jacobian
 from jaxeos.numerics.points import is_traced, map_points
 from jaxeos.numerics.problem import only_if
 from jaxeos.numerics.status import Outcome, Status

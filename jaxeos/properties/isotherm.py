@@ -16,8 +16,9 @@ from jax.typing import ArrayLike
 from jaxeos.models.bonds.equilibrium import equilibrate
 from jaxeos.models.constants import R
 from jaxeos.models.equation_of_state import EquationOfState
+from jaxeos.numerics.jacobians import with_jacobian
 from jaxeos.numerics.linear import eliminate
-from jaxeos.numerics.newton import STEP_TOLERANCE, Root, iterate, newton, with_jacobian
+from jaxeos.numerics.newton import STEP_TOLERANCE, Root, iterate, newton
 from jaxeos.numerics.status import Outcome
 
 # In the logit of the packing: too short to clear the unstable gap before a spurious branch.

@@ -6,8 +6,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxeos.numerics.jacobians import with_jacobian
 from jaxeos.numerics.linear import eliminate
-from jaxeos.numerics.newton import choose, iterate, with_jacobian
+from jaxeos.numerics.newton import choose, iterate
 from jaxeos.numerics.points import map_points
 
 # The ln x or ln f of a component that is not there. Finite, so that x ln x is zero.

@@ -10,8 +10,9 @@ import jaxeos as je
 from jaxeos.compiler.printer import Printer
 from jaxeos.compiler.scalarize import expand
 from jaxeos.compiler.schedule import schedule
+from jaxeos.numerics.jacobians import with_jacobian
 from jaxeos.numerics.linear import eliminate
-from jaxeos.numerics.newton import iterate, with_jacobian
+from jaxeos.numerics.newton import iterate
 
 
 def operations(function, shared, point):

@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from jaxeos.numerics.jacobians import with_jacobian
 from jaxeos.numerics.linear import eliminate
-from jaxeos.numerics.newton import iterate, with_jacobian
+from jaxeos.numerics.newton import iterate
 from jaxeos.numerics.points import map_points
 
 
@@ -207,6 +208,7 @@ def test_rows_are_read_wherever_they_lie():
         assert_array_equal(found, given, strict=True)
 
 
+@pytest.mark.plain_jax
 def test_what_it_cannot_expand_falls_back_and_says_so(inputs, caplog):
     with caplog.at_level(logging.WARNING, "jaxeos"):
         assert_like_vmap(unsupported, *inputs)
@@ -215,6 +217,7 @@ def test_what_it_cannot_expand_falls_back_and_says_so(inputs, caplog):
     assert "plain JAX, which can be a hundred times slower" in caplog.text
 
 
+@pytest.mark.plain_jax
 def test_a_function_of_too_many_numbers_falls_back_and_names_the_limit(caplog):
     assert_like_vmap(lambda a, t: (a * t).sum(), np.ones(100_001), np.arange(3.0))
     assert "100,002 numbers, where 100,000 are the limit" in caplog.text

@@ -131,12 +131,14 @@ def test_the_self_test_passes_on_the_gpus_logic(simulated_gpu):
     assert accelerators.passes_self_test()
 
 
+@pytest.mark.plain_jax
 def test_a_gpu_that_skips_loops_falls_back(simulated_gpu, monkeypatch, caplog):
     monkeypatch.setattr(gpu, "assemble", lambda text: text.replace("fcmp une", "fcmp false"))
     assert not accelerators.passes_self_test()
     assert "fails its self-test here (wrong numbers)" in caplog.text
 
 
+@pytest.mark.plain_jax
 def test_a_device_that_cannot_run_ptx_falls_back(caplog):
     with caplog.at_level(logging.WARNING, "jaxeos"):
         assert jax.default_backend() == "gpu" or not accelerators.passes_self_test()
@@ -144,6 +146,7 @@ def test_a_device_that_cannot_run_ptx_falls_back(caplog):
 
 @pytest.mark.skipif(jax.default_backend() != "cpu", reason="needs a device that cannot run PTX")
 @pytest.mark.parametrize("when", ["on trial", "at work"])
+@pytest.mark.plain_jax
 def test_a_launch_that_fails_after_the_self_test_falls_back(program, when, monkeypatch, caplog):
     def bind(*arguments, attempts, mapped):
         return accelerators.call_from_cuda(attempts, mapped, *arguments)

@@ -70,6 +70,9 @@ def test_tables_3_and_4_of_the_2002_paper(fluid):
     assert_allclose(within, table.x_intra, atol=0.0015, rtol=0)
     assert_allclose(between, table.x_inter, atol=0.0015, rtol=0)
     assert_allclose(within + between, table.x_intra + table.x_inter, atol=0.0015, rtol=0)
+    # Dilute rows have so few bonds between molecules that none at all would pass the above.
+    most = np.argsort(table.x_inter.to_numpy())[-5:]
+    assert np.abs(between[most] / table.x_inter.to_numpy()[most] - 1).mean() < 0.25
 
 
 LATTICE = {"molar_mass": "60 g/mol", "T_star": 500, "P_star": "400 MPa", "rho_star": 1000}

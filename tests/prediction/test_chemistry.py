@@ -118,8 +118,10 @@ def test_acetic_acids_vapour_is_mostly_dimers():
     # At its normal boiling point the vapour's apparent molar mass is about 100 g/mol.
     vapor = je.state(je.mixture(["acetic acid", "water"]), T=391.1, P=1e5, x=[1, 0], phase="vapor")
     assert vapor.compressibility_factor == pytest.approx(0.6, abs=0.05)
-    # That takes (1 − 60/100) dimers for each molecule, less a little for dispersion.
-    assert vapor.bonds["dimer"] == pytest.approx(0.38, abs=0.05)
+    # The dimerisation constant of Marek (1955), from vapour densities, in 1/mmHg.
+    KP = 10 ** (3166 / 391.1 - 10.4205) * 750
+    unpaired = 1 / np.sqrt(1 + 4 * KP)
+    assert vapor.bonds["dimer"] == pytest.approx((1 - unpaired) / 2, rel=0.15)
 
 
 @pytest.mark.parametrize("name", ["2-methoxyethanol", "2-ethoxyethanol"])
@@ -173,6 +175,7 @@ def test_liquid_carbon_dioxide_over_water_is_no_vapor():
 
 
 @pytest.mark.validation
+@pytest.mark.plain_jax
 def test_a_mixture_of_two_hundred_falls_back_and_answers(caplog):
     ends = ["", "O", "N", "Cl", "F", "OC", "C#N", "C=O", "C(=O)OC", "c1ccccc1"]
     model = je.mixture([f"smiles:{'C' * length}{end}" for length in range(4, 24) for end in ends])

@@ -10,7 +10,7 @@ from jaxeos.models.constants import R
 from jaxeos.models.fluid import Fluid
 from jaxeos.models.ideal_gas import REFERENCE_P, REFERENCE_T, IdealGasHeatCapacity
 from jaxeos.models.model import Model
-from jaxeos.numerics.newton import with_jacobian
+from jaxeos.numerics.jacobians import with_jacobian
 from jaxeos.numerics.status import Outcome
 from jaxeos.properties.caloric import Caloric
 from jaxeos.properties.conditions import make_sense, normalized

@@ -13,8 +13,9 @@ from jax.typing import ArrayLike
 
 from jaxeos.equilibria.stability.phases import LIQUID, VAPOR, Guess, largest
 from jaxeos.models.fluid import Fluid
+from jaxeos.numerics.jacobians import with_jacobian
 from jaxeos.numerics.linear import eliminate
-from jaxeos.numerics.newton import choose, iterate, with_jacobian
+from jaxeos.numerics.newton import choose, iterate
 
 # In the logit of the packing: too short to leap over an isotherm's loop.
 _LONGEST_STEP = 0.5

@@ -11,8 +11,9 @@ import jax.numpy as jnp
 
 from jaxeos.equilibria.stability.phases import Guess
 from jaxeos.equilibria.stability.surface import Surface
+from jaxeos.numerics.jacobians import with_jacobian
 from jaxeos.numerics.linear import eliminate
-from jaxeos.numerics.newton import iterate, with_jacobian
+from jaxeos.numerics.newton import iterate
 
 # Only two or three modes are far from ideal, so each turn leaves under half of the error.
 _TURNS = 4

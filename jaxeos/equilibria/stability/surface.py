@@ -18,8 +18,9 @@ from jaxeos.equilibria.stability.phases import (
 from jaxeos.equilibria.stability.settling import settle
 from jaxeos.models.constants import R
 from jaxeos.models.fluid import Fluid
+from jaxeos.numerics.jacobians import with_jacobian
 from jaxeos.numerics.linear import eliminate
-from jaxeos.numerics.newton import STEP_TOLERANCE, choose, with_jacobian
+from jaxeos.numerics.newton import STEP_TOLERANCE, choose
 
 # As shares of a cold liquid's packing: a small molecule's at its critical point, the most that is
 # called a vapour when it is alone, and the most beside a liquid.

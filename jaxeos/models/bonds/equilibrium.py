@@ -5,8 +5,9 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 
+from jaxeos.numerics.jacobians import with_jacobian
 from jaxeos.numerics.linear import eliminate
-from jaxeos.numerics.newton import STEP_TOLERANCE, Root, choose, iterate, with_jacobian
+from jaxeos.numerics.newton import STEP_TOLERANCE, Root, choose, iterate
 
 # Shorter than the bend between two plateaus, so that no step leaps from one to the other.
 _LONGEST_STEP = 2.0

@@ -50,10 +50,7 @@ class ShapedLatticeFluid(nonrandom.NonrandomLatticeFluid):
         reduced_T = T / self._energy(T, segments / length)
         filled = density / self.max_density(T, x)
         at = jnp.array(amounts), reduced_T, filled
-        hot = jax.lax.cond(
-            reduced_T > HOT_FROM, lambda: hot_correction(HOT, *at), lambda: jnp.zeros_like(filled)
-        )
-        shape = correction(UNIVERSAL, *at) + hot
+        shape = correction(UNIVERSAL, *at) + hot_correction(HOT, *at)
         return super().helmholtz(T, density, x) | {"shape": shape}
 
     def max_density(self, T: jax.Array, x: jax.Array) -> jax.Array:
@@ -73,7 +70,7 @@ def correction(universal: Any, amounts: jax.Array, reduced_T: Any, filled: Any) 
 
 def hot_correction(hot: Any, amounts: jax.Array, reduced_T: Any, filled: Any) -> jax.Array:
     """What the term gains above `HOT_FROM`."""
-    h = (reduced_T - HOT_FROM) / (1 + reduced_T)
+    h = jnp.maximum(reduced_T - HOT_FROM, 0.0) / (1 + reduced_T)
     return h**3 * _series(hot, amounts, h, filled)
 
 
