@@ -21,9 +21,9 @@ from scipy.optimize import least_squares
 
 import jaxeos as je
 from jaxeos.errors import InputError
+from jaxeos.models.reference import shaped
 from jaxeos.names import resolve
 from jaxeos.names.molecules import associates
-from jaxeos.prediction.forms import shaped
 from refit.handbook import COOLPROP
 from refit.universal import States, state_of, states_from
 

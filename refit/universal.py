@@ -22,6 +22,7 @@ from scipy import linalg, sparse
 from jaxeos.errors import InputError
 from jaxeos.models.constants import R
 from jaxeos.models.reference.lattice import LatticeFluid
+from jaxeos.models.reference.shaped import UNIVERSAL, correction
 from jaxeos.names import resolve
 from jaxeos.names.molecules import associates
 from jaxeos.prediction import network, structure
@@ -146,7 +147,7 @@ def deviations(universal: Any, own: jax.Array, reference: Reference) -> dict[str
     def helmholtz(T: jax.Array, density: jax.Array) -> jax.Array:
         filled, reduced_T = density / lattice.max_density(T, x), T / lattice._energy(T, x)
         plain = sum(LatticeFluid.helmholtz(lattice, T, density, x).values())
-        return plain + shaped.correction(universal, amounts, reduced_T, filled)
+        return plain + correction(universal, amounts, reduced_T, filled)
 
     T_c, density_c = reference.critical.T, reference.critical.density * jnp.exp(own[-1])
     near_critical = States(jnp.full(3, T_c), density_c * np.array([0.95, 1, 1.05]), *[0] * 7)
@@ -201,7 +202,7 @@ def misbehaviour(universal: Any) -> jax.Array:
         def helmholtz(T: jax.Array, filled: jax.Array) -> jax.Array:
             plain = (1 / filled - 1) * jnp.log1p(-filled) + 1 - filled / T
             amounts = jnp.array([r, 1.0, r * a, r * b])
-            return r * plain + shaped.correction(universal, amounts, T, filled)
+            return r * plain + correction(universal, amounts, T, filled)
 
         found = jax.vmap(lambda each: states_from(helmholtz, reduced_T, each))(filled)
         stiffness = found.stiffness / r
@@ -276,7 +277,7 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=80)
     arguments = parser.parse_args()
     fluids = jax.tree.map(lambda *each: np.stack(each), *references())
-    universal, own = fit(fluids, np.zeros_like(shaped.UNIVERSAL), arguments.steps)
+    universal, own = fit(fluids, np.zeros_like(UNIVERSAL), arguments.steps)
     rows = universal.reshape(-1, 3)
     np.savetxt(arguments.out, rows, "%.7f", "\t", header=_HEADING, encoding="utf-8")
     print(f"Median over {len(own)} fluids of the mean deviation, %")

@@ -13,9 +13,9 @@ import pytest
 from typer.testing import CliRunner
 
 import jaxeos as je
+from jaxeos.calculation.description import CALCULATIONS, Option, calculation
 from jaxeos.cli.main import app
 from jaxeos.errors import unknown
-from jaxeos.properties.calculation import CALCULATIONS, Option, calculation
 from jaxeos.sweep.calculations import calculations
 from jaxeos.sweep.plan import make_plan
 
@@ -95,7 +95,7 @@ def test_what_is_no_temperature_is_refused(model, T, message):
 
 def test_plain_numbers_import_neither_pint_nor_pandas():
     code = (
-        "import sys; from jaxeos.properties.conditions import in_si; in_si('T', [300, 310.0]);"
+        "import sys; from jaxeos.calculation.conditions import in_si; in_si('T', [300, 310.0]);"
         "assert not {'pint', 'pandas'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -38,7 +38,7 @@ def model_table(
 
 
 def _is_in_the_usual_sets(components: Sequence[str]) -> bool:
-    from jaxeos.parameters import model_from_table
+    from jaxeos.parameters.model_files import model_from_table
 
     table = {"type": "pcsaft", "components": components, "parameters": ["gross2001", "gross2002"]}
     try:

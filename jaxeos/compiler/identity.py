@@ -19,6 +19,7 @@ import numpy as np
 from jaxeos import _runtime
 
 _PACKAGE = Path(__file__).parents[1]
+_MODELS = _PACKAGE / "models"
 _PLAIN = (type(None), bool, int, float, str, bytes, range)
 _CONTAINERS = (tuple, list, dict, type(None))
 
@@ -42,7 +43,8 @@ def identify(*values: Any) -> str | None:
 @cache
 def source_hash() -> str | None:
     """None if there is no source, or if it may not be the code that is running."""
-    digest, paths = hashlib.sha256(), sorted(_PACKAGE.rglob("*.py"))
+    # The models' tables of universal constants are compiled in.
+    digest, paths = hashlib.sha256(), sorted([*_PACKAGE.rglob("*.py"), *_MODELS.rglob("*.tsv")])
     try:
         for path in paths:
             digest.update(path.read_bytes() + b"\0")

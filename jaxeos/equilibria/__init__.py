@@ -1,5 +1,1 @@
-"""Phases in equilibrium."""
-
-from jaxeos.equilibria.bubble_dew import Coexistence, bubble_point, dew_point, saturation
-
-__all__ = ["Coexistence", "bubble_point", "dew_point", "saturation"]
+"""Phases in equilibrium: a folder for each kind of question."""

@@ -10,7 +10,7 @@ from jaxeos.errors import InputError, unknown
 from jaxeos.fitting.result import Fit
 from jaxeos.fitting.run import fit
 from jaxeos.fitting.series import weighted
-from jaxeos.parameters import model_from_table
+from jaxeos.parameters.model_files import model_from_table
 from jaxeos.parameters.varied import about_to_set
 from jaxeos.properties.solids import read_solid
 from jaxeos.schema import Schema, read_toml, validate

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from jaxeos.equilibria import bubble_point, dew_point
-from jaxeos.equilibria.flashes import flash
-from jaxeos.equilibria.solubility import solubility
+from jaxeos.equilibria.boundaries.bubble_dew import bubble_point, dew_point
+from jaxeos.equilibria.flash import flash
+from jaxeos.equilibria.solids.solubility import solubility
 from jaxeos.errors import InputError, unknown
 from jaxeos.models.constants import R
 from jaxeos.models.model import Model

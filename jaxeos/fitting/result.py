@@ -15,7 +15,7 @@ from jaxeos.fitting.series import Series, symbol
 from jaxeos.fitting.uncertainty import spread
 from jaxeos.models.model import Model
 from jaxeos.numerics.status import Outcome, Status
-from jaxeos.parameters import save_model
+from jaxeos.parameters.model_files import save_model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,16 +1,13 @@
 """The contract between models and solvers."""
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import equinox as eqx
 import jax
 from jax.typing import ArrayLike
 
 from jaxeos.models.bonds.contract import Bonds
-
-# The metadata of a field that holds numbers, but none that `Model.parameters` should list.
-CONSTANT = {"parameter": False}
 
 
 class Fluid(eqx.Module):
@@ -65,8 +62,3 @@ class Fluid(eqx.Module):
 
     def check_vapor(self) -> None:
         """Raise `InputError` if the model describes liquids alone."""
-
-
-def ordered_pairs() -> Any:
-    """Declare a matrix that is not symmetric: "a/b" and "b/a" are two parameters."""
-    return eqx.field(metadata={"ordered": True})

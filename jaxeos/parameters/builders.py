@@ -10,10 +10,10 @@ from jaxeos.errors import InputError, closest_spelling, unknown
 from jaxeos.models.model import Model
 from jaxeos.models.reference.contract import ReferenceFluid
 from jaxeos.parameters.equations_of_state.mixtures import Mixture
-from jaxeos.parameters.equations_of_state.theories import THEORIES
 from jaxeos.parameters.sets.catalogue import Catalogue
 from jaxeos.parameters.sets.fluid_tables import FluidEntry, PairEntry
 from jaxeos.parameters.sets.reading import ParameterSet, Sources, read_sets
+from jaxeos.parameters.sets.theories import THEORIES
 from jaxeos.schema import validate
 
 _CUBICS = {"srk": "cpa", "pr": "cpa_pr"}

@@ -3,7 +3,6 @@
 from collections.abc import Collection
 from difflib import get_close_matches
 from functools import cache
-from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any, Generic
 
@@ -14,10 +13,10 @@ from jaxeos.errors import InputError, blaming, closest_spelling, unknown
 from jaxeos.models.model import Model
 from jaxeos.parameters.equations_of_state.mixtures import Mixture
 from jaxeos.parameters.equations_of_state.patchy import read_patchy_spheres
-from jaxeos.parameters.equations_of_state.theories import THEORIES
 from jaxeos.parameters.sets.catalogue import Catalogue
 from jaxeos.parameters.sets.fluid_tables import Number, Positive
 from jaxeos.parameters.sets.reading import Fluid, Pair, ParameterSet, read_sets
+from jaxeos.parameters.sets.theories import THEORIES
 from jaxeos.parameters.solutions.models import SOLUTION_TYPES, read_solution
 from jaxeos.schema import Quantity, Schema, read_toml, validate
 
@@ -119,8 +118,9 @@ def _equation_of_state(
 
 
 def _predicted(table: dict[str, Any], source: str, folder: Path, prefix: str) -> Model:
-    # By name, for prediction is built on this package, and is loaded only where it is used.
-    return import_module("jaxeos.prediction.files").read_mixture(table, source, folder, prefix)
+    from jaxeos.prediction.builders import read_mixture  # which other models need not wait for
+
+    return read_mixture(table, source, folder, prefix)
 
 
 _SHORT_TYPES = {"pr": "peng_robinson", "soave_redlich_kwong": "srk", "pcp_saft": "pcsaft"}

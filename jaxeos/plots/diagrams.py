@@ -12,7 +12,8 @@ import pandas as pd
 from jax.typing import ArrayLike
 from matplotlib.figure import Figure
 
-from jaxeos.equilibria.critical import COLDEST, HOTTEST, require_density
+from jaxeos.calculation.conditions import Condition, broadcast
+from jaxeos.equilibria.critical.points import COLDEST, HOTTEST, require_density
 from jaxeos.equilibria.diagrams import envelopes
 from jaxeos.equilibria.diagrams.binary import Section
 from jaxeos.equilibria.diagrams.solid_liquid import Liquidus
@@ -22,7 +23,6 @@ from jaxeos.errors import InputError
 from jaxeos.models.model import Model
 from jaxeos.plots import diagram_figures as draw
 from jaxeos.plots.style import save
-from jaxeos.properties.conditions import Condition, broadcast
 from jaxeos.properties.solids import ATMOSPHERE, Solid, read_solid
 
 __all__ = [

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxeos.errors import InputError, ModelWarning
+from jaxeos.errors import InputError, ModelWarning, blaming
 from jaxeos.models.many import ManyMixtures
 from jaxeos.models.model import Model
 from jaxeos.prediction import network
-from jaxeos.prediction.files import Constants, declared_model, parts_of
+from jaxeos.prediction.files import Constants, declared_model, parts_of, read_table
 from jaxeos.prediction.sets import Species, TrainedSet, pair_key, read_set
 from jaxeos.prediction.species import Component, Polymer, component_of
 from jaxeos.prediction.uncertainty import doubts_of
@@ -59,6 +59,13 @@ def mixtures(rows: Iterable[Components], parameters: str | Path | None = None) -
     fluid, molar_mass, ideal_gas = parts_of(_constants(chosen, table, trained))
     names = np.array([each.name for each in chosen], object)[table]
     return ManyMixtures(fluid, names.tolist(), molar_mass, ideal_gas=ideal_gas)
+
+
+def read_mixture(table: dict[str, Any], source: str, folder: Path, prefix: str) -> Model:
+    """The model of a table with `type = "mixture"`."""
+    declared = read_table(table, source, folder, prefix)
+    with blaming(f"{source}: {prefix}components"):
+        return declared if isinstance(declared, Model) else mixture(*declared)
 
 
 def doubts(components: Components, parameters: str | Path | None = None) -> list[str | None]:

@@ -5,8 +5,8 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
+from jaxeos.models.bonds.sites import Factors, SiteCounts
 from jaxeos.numerics.points import is_traced
-from jaxeos.prediction.bonds import Factors, SiteCounts
 
 # It starts with these, which are positive, and goes on with the rest of the form's lattice.
 SCALES = ("molar_mass", "T_star", "P_star", "rho_star", "surface")

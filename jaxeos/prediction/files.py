@@ -14,9 +14,9 @@ import numpy as np
 from pydantic import Field, create_model
 
 from jaxeos.errors import InputError, blaming
+from jaxeos.models.bonds.sites import Factors, SiteCounts
 from jaxeos.models.ideal_gas import IdealGasHeatCapacity
 from jaxeos.models.model import Model
-from jaxeos.prediction.bonds import Factors, SiteCounts
 from jaxeos.prediction.constants import COUNTS, ENERGIES, ENTROPIES, SCALES
 from jaxeos.prediction.forms import FIRST_FORM, Form, form_named
 from jaxeos.prediction.species import Component, Polymer
@@ -146,9 +146,14 @@ def declared_model(components: Sequence[Component], constants: Constants, set_na
     return PredictedModel(names, constants, tables)
 
 
-def read_mixture(table: dict[str, Any], source: str, folder: Path, prefix: str) -> Model:
-    from jaxeos.prediction.builders import mixture
+class Unsaved(NamedTuple):
+    """What a file that holds no constants asks `mixture` to predict."""
 
+    components: list[str | Polymer]
+    parameters: str | Path | None
+
+
+def read_table(table: dict[str, Any], source: str, folder: Path, prefix: str) -> Model | Unsaved:
     with blaming(f"{source}: {prefix}form"):
         form = form_named(str(table.get("form", FIRST_FORM)))
     declared = validate(_table_of(form), table, source, prefix)
@@ -158,9 +163,7 @@ def read_mixture(table: dict[str, Any], source: str, folder: Path, prefix: str) 
         ]
         if not declared.fluids and not declared.pairs:
             is_file = (declared.parameters or "").endswith(".npz")
-            return mixture(
-                given, folder / str(declared.parameters) if is_file else declared.parameters
-            )
+            return Unsaved(given, folder / declared.parameters if is_file else declared.parameters)
         names = [c if isinstance(c, str) else c.name for c in given]
         tables = declared.model_dump(exclude={"format"}, exclude_unset=True)
         tables |= {

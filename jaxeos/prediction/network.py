@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxeos.models.bonds.sites import Factors, SiteCounts
 from jaxeos.models.constants import R
-from jaxeos.prediction.bonds import Factors, SiteCounts
+from jaxeos.models.reference.nonrandom import ROOM_TEMPERATURE
 from jaxeos.prediction.constants import namespace
 from jaxeos.prediction.forms import Form
-from jaxeos.prediction.forms.nonrandom import ROOM_TEMPERATURE
 from jaxeos.prediction.sites import CLOSURES, SITES
 
 Weights = Mapping[str, Any]

@@ -10,7 +10,7 @@ import numpy as np
 from jaxeos.errors import InputError
 from jaxeos.models.constants import R
 from jaxeos.models.equation_of_state import EquationOfState
-from jaxeos.models.fluid import CONSTANT
+from jaxeos.models.fields import CONSTANT
 from jaxeos.models.model import Model
 from jaxeos.numerics.rows import PerRow, is_per_row
 from jaxeos.prediction.constants import namespace

@@ -5,10 +5,10 @@ from typing import ClassVar
 import jax
 import jax.numpy as jnp
 
+from jaxeos.calculation.conditions import make_sense, normalized
 from jaxeos.models.equation_of_state import EquationOfState
 from jaxeos.numerics.problem import Problem
 from jaxeos.numerics.status import Outcome
-from jaxeos.properties.conditions import make_sense, normalized
 from jaxeos.properties.isotherm import Isotherm
 from jaxeos.properties.phase import Solved
 

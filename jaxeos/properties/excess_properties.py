@@ -6,6 +6,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxeos.calculation.conditions import Condition, broadcast
+from jaxeos.calculation.description import calculation
+from jaxeos.calculation.layout import Layout
+from jaxeos.calculation.results import Result
 from jaxeos.errors import InputError
 from jaxeos.models.constants import R
 from jaxeos.models.model import Model
@@ -13,11 +17,7 @@ from jaxeos.numerics.jacobians import with_jacobian
 from jaxeos.numerics.points import is_traced, map_points
 from jaxeos.numerics.problem import only_if
 from jaxeos.numerics.status import Outcome, Status
-from jaxeos.properties.calculation import calculation
-from jaxeos.properties.conditions import Condition, broadcast
-from jaxeos.properties.layout import Layout
 from jaxeos.properties.phase import Phase
-from jaxeos.properties.results import Result
 from jaxeos.properties.roots import state
 from jaxeos.properties.solution_phase import SolutionPhase
 from jaxeos.properties.states import evaluate

@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxeos.calculation.conditions import Condition, broadcast, make_sense, normalized, one_of
+from jaxeos.calculation.description import Option, calculation
 from jaxeos.errors import InputError, unknown
 from jaxeos.models.equation_of_state import EquationOfState
 from jaxeos.models.fluid import Fluid
@@ -16,8 +18,6 @@ from jaxeos.numerics.points import map_points
 from jaxeos.numerics.problem import Problem, solve
 from jaxeos.numerics.status import Outcome, Status
 from jaxeos.properties.at_density import AtDensity
-from jaxeos.properties.calculation import Option, calculation
-from jaxeos.properties.conditions import Condition, broadcast, make_sense, normalized, one_of
 from jaxeos.properties.isotherm import Isotherm
 from jaxeos.properties.phase import Solved
 from jaxeos.properties.solution_phase import no_density, phase_of

@@ -8,11 +8,11 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
+from jaxeos.calculation.conditions import Condition, in_si
 from jaxeos.errors import InputError, blaming, unknown
 from jaxeos.models.constants import R
 from jaxeos.models.model import Model
 from jaxeos.numerics.points import is_traced
-from jaxeos.properties.conditions import Condition, in_si
 from jaxeos.properties.fusion_lookup import ESTIMATE, look_up
 from jaxeos.properties.measured import Measured
 from jaxeos.units import is_pint, magnitude, quantity

@@ -5,7 +5,10 @@ from functools import cache, wraps
 from typing import Any, ClassVar
 
 import jax
+import jax.numpy as jnp
 
+from jaxeos.calculation.layout import Layout
+from jaxeos.calculation.results import Result
 from jaxeos.models.bonds.contract import Populations
 from jaxeos.models.ideal_gas import IdealGasHeatCapacity
 from jaxeos.models.model import Model
@@ -13,11 +16,12 @@ from jaxeos.numerics.points import map_points, rearrange
 from jaxeos.numerics.problem import only_if
 from jaxeos.numerics.status import Outcome, Status
 from jaxeos.properties.caloric import Caloric
-from jaxeos.properties.layout import Layout
 from jaxeos.properties.phase import Phase, Solved
 from jaxeos.properties.protons import bonded_fraction
-from jaxeos.properties.results import Result
 from jaxeos.properties.solution_phase import no_density, phase_of
+from jaxeos.stability.phases import Guess, Split, logarithms
+from jaxeos.stability.surface import Surface
+from jaxeos.stability.tangent_plane import tangent_plane_test
 
 # The attributes of a state that can be columns, with their units.
 STATE = {
@@ -136,10 +140,7 @@ class State(Result):
     @property
     def stable(self) -> jax.Array:
         """Whether the tangent-plane test finds no phase that would lower the Gibbs energy."""
-        # The one import that points upwards: the test lives with the solvers that rest on it.
-        from jaxeos.equilibria.stability.tangent_plane import is_stable
-
-        return rearrange(lambda _, verdict: verdict == 1, evaluate(is_stable, self))
+        return rearrange(lambda _, verdict: verdict == 1, evaluate(_is_stable, self))
 
     @property
     def mass_fractions(self) -> jax.Array:
@@ -185,3 +186,14 @@ def _guarded(formula: Callable[..., Any]) -> Callable[..., Any]:
 def _mass_fractions(phase: Phase) -> jax.Array:
     masses = phase.at.x * phase.molar_mass
     return masses / masses.sum()
+
+
+def _is_stable(phase: Phase) -> jax.Array:
+    """1 if no other phase, of any composition, could lower the Gibbs energy; else 0."""
+    phase = jax.lax.stop_gradient(phase)
+    T, P, x, _, unknowns = phase.at
+    alone = Guess(logarithms(x), unknowns, jnp.asarray(phase._liquid(), int))
+    ln_f = alone.ln_x + phase.fluid.phase(T, P, x, unknowns, alone.liquid)[0]
+    wanted = (P > 0) & jnp.isfinite(ln_f.sum())
+    split = Split.of_one(alone, ln_f, 1)
+    return tangent_plane_test(Surface(phase.fluid, T, P), alone.ln_x, split, wanted).stable * 1.0

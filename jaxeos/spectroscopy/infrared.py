@@ -26,6 +26,6 @@ __all__ = [
 
 def plot_bands(*resolutions: Resolution) -> "Figure":
     """A panel for each spectrum: the net absorbance, the bands, their sum and the residual."""
-    from jaxeos.plots import spectrum  # Matplotlib is slow to import.
+    from jaxeos.spectroscopy import figures  # Matplotlib is slow to import.
 
-    return spectrum.plot_bands(*resolutions)
+    return figures.plot_bands(*resolutions)

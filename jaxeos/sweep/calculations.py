@@ -5,15 +5,15 @@ import pkgutil
 from functools import cache
 
 from jaxeos import equilibria, properties
-from jaxeos.properties.calculation import CALCULATIONS, Calculation
+from jaxeos.calculation.description import CALCULATIONS, Calculation
+from jaxeos.calculation.layout import under
 from jaxeos.properties.excess_properties import EXCESS
-from jaxeos.properties.layout import under
 
 
 @cache
 def calculations() -> dict[str, Calculation]:
     for package in (properties, equilibria):
-        for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
+        for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
             importlib.import_module(module.name)
     return CALCULATIONS
 

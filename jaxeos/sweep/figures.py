@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from jaxeos.calculation.conditions import UNITS
 from jaxeos.plots.style import save
 from jaxeos.plots.sweep import Curves, sweep_figures
-from jaxeos.properties.conditions import UNITS
 from jaxeos.sweep.axes import Axis, Listed, Span
 from jaxeos.sweep.folder import Folder
 from jaxeos.sweep.plan import Plan

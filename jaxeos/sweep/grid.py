@@ -11,8 +11,8 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
+from jaxeos.calculation.conditions import SUM_TOLERANCE, UNITS
 from jaxeos.errors import InputError, InputWarning, blaming
-from jaxeos.properties.conditions import SUM_TOLERANCE, UNITS
 from jaxeos.schema import Schema, validate
 from jaxeos.sweep.axes import Axis, Columns, Listed, Simplex, Span
 from jaxeos.sweep.table import PointTable

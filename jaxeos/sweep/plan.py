@@ -11,12 +11,12 @@ import jax
 import numpy as np
 import pyarrow as pa
 
+from jaxeos.calculation.conditions import BY_MASS, UNITS
+from jaxeos.calculation.description import Calculation, check_columns
 from jaxeos.errors import InputError, ModelWarning, blaming, closest_spelling, unknown, warn
 from jaxeos.models.model import Model
-from jaxeos.parameters import load_model, model_from_table
+from jaxeos.parameters.model_files import load_model, model_from_table
 from jaxeos.parameters.varied import about_to_set
-from jaxeos.properties.calculation import Calculation, check_columns
-from jaxeos.properties.conditions import BY_MASS, UNITS
 from jaxeos.schema import validate
 from jaxeos.sweep.axes import Columns
 from jaxeos.sweep.calculations import calculations, column_units

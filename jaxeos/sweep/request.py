@@ -9,12 +9,12 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxeos.calculation.description import Calculation
+from jaxeos.calculation.layout import look_up
 from jaxeos.errors import InputError
 from jaxeos.models.model import Model
 from jaxeos.numerics.status import Outcome
 from jaxeos.properties import excess as excess_properties
-from jaxeos.properties.calculation import Calculation
-from jaxeos.properties.layout import look_up
 from jaxeos.sweep.calculations import calculations, column_units
 
 # A row's status is its calculation's or, if only its excess properties failed, theirs.

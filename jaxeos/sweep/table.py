@@ -18,11 +18,11 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 
+from jaxeos.calculation.conditions import SUM_TOLERANCE, UNITS
 from jaxeos.data.headings import parse_heading
 from jaxeos.data.numbers import is_bare_number
 from jaxeos.data.text import plain
 from jaxeos.errors import InputError, InputWarning, unknown
-from jaxeos.properties.conditions import SUM_TOLERANCE, UNITS
 from jaxeos.sweep.axes import Columns
 from jaxeos.sweep.variables import Variables, column_name, kind_of
 from jaxeos.units import convert

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from jaxeos.calculation.conditions import BY_MASS, UNITS
 from jaxeos.errors import InputError, unknown
 from jaxeos.models.model import Model
-from jaxeos.properties.conditions import BY_MASS, UNITS
 from jaxeos.units import quantity, with_unit
 
 _POSITIVE = ("T", "P", "density", "volume")

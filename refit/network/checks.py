@@ -10,8 +10,8 @@ from chemicals import heat_capacity
 from CoolProp import CoolProp
 
 import jaxeos as je
+from jaxeos.models.reference.nonrandom import ROOM_TEMPERATURE
 from jaxeos.names import resolve
-from jaxeos.prediction.forms.nonrandom import ROOM_TEMPERATURE
 from refit.handbook import ATMOSPHERE, COOLPROP
 from refit.network.corpus import INFRARED
 from refit.network.examples import LOW_PRESSURE

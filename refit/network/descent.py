@@ -25,8 +25,8 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
+from jaxeos.models.bonds.sites import Factors
 from jaxeos.prediction import network
-from jaxeos.prediction.bonds import Factors
 from jaxeos.prediction.forms.shaped import FORM
 from jaxeos.prediction.network import SITE_OUTPUTS, Inputs, Weights
 from refit.network.batches import ROWS, SOLVENTS, Urn, by_kind, of_size

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from jaxeos.prediction.forms.nonrandom import ROOM_TEMPERATURE
+from jaxeos.models.reference.nonrandom import ROOM_TEMPERATURE
 
 SPLIT_TABLES = ("lle", "tie_line", "evaluated_lle")
 WATER = "XLYOFNOQVPJJNP"  # the first block of its InChIKey

@@ -13,7 +13,7 @@ import pandas as pd
 
 import jaxeos as je
 from jaxeos.models.many import ManyMixtures
-from jaxeos.prediction.forms.nonrandom import ROOM_TEMPERATURE
+from jaxeos.models.reference.nonrandom import ROOM_TEMPERATURE
 from jaxeos.prediction.forms.shaped import FORM
 from jaxeos.prediction.sets import Species, TrainedSet
 from refit.network.comparison import constants_of

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from jaxeos.models.reference.nonrandom import ROOM_TEMPERATURE
 from jaxeos.prediction import structure
-from jaxeos.prediction.forms.nonrandom import ROOM_TEMPERATURE
 from refit.network.examples import LOW_PRESSURE, completed
 from refit.network.residuals import Rows
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 import jaxeos as je
 from jaxeos.models.many import ManyMixtures
-from jaxeos.prediction.forms.nonrandom import ROOM_TEMPERATURE
+from jaxeos.models.reference.nonrandom import ROOM_TEMPERATURE
 from jaxeos.prediction.forms.shaped import FORM
 from refit.network.examples import LOW_PRESSURE, Examples, completed, pairs_of_each
 from refit.network.liquids import WATER

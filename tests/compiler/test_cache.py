@@ -11,11 +11,11 @@ import pytest
 
 import jaxeos as je
 from jaxeos import _runtime
+from jaxeos.calculation.conditions import normalized
 from jaxeos.compiler import cache, identity
 from jaxeos.compiler.program import Program
 from jaxeos.numerics.batches import run_on_cpu
 from jaxeos.numerics.problem import _search_by
-from jaxeos.properties.conditions import normalized
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from si_units import KELVIN, MOL, PASCAL
 
 import jaxeos as je
-from jaxeos.equilibria.azeotropes import azeotrope
-from jaxeos.equilibria.henry import henry_constant
+from jaxeos.equilibria.boundaries.azeotrope import azeotrope
+from jaxeos.equilibria.boundaries.henry import henry_constant
 from profiling.peers import feos_eos
 from tests.equilibria.flory import flory, symmetric_binodal, vapor_pressures
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from jaxeos.equilibria.cloud_points import cloud_point
+from jaxeos.equilibria.boundaries.cloud_points import cloud_point
 from tests.equilibria.flory import T0, flory, pair
 
 P = 1e12  # under which nothing boils

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from si_units import KELVIN, METER, MOL, PASCAL
 
 import jaxeos as je
-from jaxeos.equilibria.critical import critical_point, critical_solution_point
-from jaxeos.equilibria.spinodals import spinodal
+from jaxeos.equilibria.critical.points import critical_point, critical_solution_point
+from jaxeos.equilibria.critical.spinodals import spinodal
 from jaxeos.models.reference.lattice import LatticeFluid
 from profiling.peers import feos_eos
 from tests.equilibria.flory import T0, flory, pair

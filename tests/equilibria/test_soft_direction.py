@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import jaxeos as je
-from jaxeos.equilibria.stability.phases import LIQUID
-from jaxeos.equilibria.stability.soft_direction import softest_direction
-from jaxeos.equilibria.stability.surface import Surface
+from jaxeos.stability.least_curvature import softest_direction
+from jaxeos.stability.phases import LIQUID
+from jaxeos.stability.surface import Surface
 from tests.audit.mixtures import FAMILIES, draw_mixture
 
 T, P, NUDGE = 200.0, 2e7, 1e-6

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import pytest
 
-from jaxeos.equilibria.zoom import first_crossing
+from jaxeos.numerics.scan import first_crossing
 
 # Each first turns negative at its place, and the nodes are at whole numbers.
 CASES = {

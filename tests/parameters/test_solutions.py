@@ -6,7 +6,7 @@ import pytest
 
 import jaxeos as je
 from jaxeos.models.constants import R
-from jaxeos.parameters import save_model
+from jaxeos.parameters.model_files import save_model
 
 MODELS = Path(__file__).parents[2] / "configs" / "models"
 

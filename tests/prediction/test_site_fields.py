@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq, root
 
+from jaxeos.models.bonds.sites import CONTACT_VOLUME, Factors, SiteCounts, Sites
 from jaxeos.models.constants import R
-from jaxeos.prediction.bonds import CONTACT_VOLUME, Factors, SiteCounts, Sites
 
 T, DENSITY = 300.0, 8000.0
 FACTORS = Factors(11.0, 9.0, 7.0, 60.0, 8.0, 2500.0, 3.0, 14.0, 0.2, 19.0)

@@ -10,7 +10,7 @@ import jaxeos as je
 from jaxeos.cli.main import app
 from jaxeos.names import resolve
 from jaxeos.properties.measured import measured
-from jaxeos.screening.solvent_lists import read_solvents
+from jaxeos.separations.screening.solvent_lists import read_solvents
 
 ACID = je.Solid("benzoic acid", melting_T=395.5, fusion_enthalpy=18e3)
 FEW = ["water", "ethanol", "heptane", "toluene", "diethyl ether", "phenol", "triethylamine"]

@@ -31,7 +31,7 @@ class Command(TyperCommand):
 
 def _flags() -> list[Any]:
     """One text for each condition and option, and any number of them for a composition."""
-    from jaxeos.properties.conditions import BY_MASS, UNITS
+    from jaxeos.calculation.conditions import BY_MASS, UNITS
     from jaxeos.sweep.calculations import calculations
 
     known = calculations().values()
@@ -86,9 +86,9 @@ def command(
     """
     from rich.console import Console
 
+    from jaxeos.calculation.conditions import UNITS
+    from jaxeos.calculation.results import aligned, text_of
     from jaxeos.cli.sweeping import notices
-    from jaxeos.properties.conditions import UNITS
-    from jaxeos.properties.results import aligned, text_of
     from jaxeos.sweep.folder import without_formulas
     from jaxeos.sweep.plan import make_plan
     from jaxeos.sweep.request import explain
@@ -135,7 +135,7 @@ def _with_stability(plan: Any, keep_columns: bool) -> tuple[Any, str]:
     """The plan's table and, if a point that is ok would split, a column and a sentence for that."""
     import numpy as np
 
-    from jaxeos.properties.results import not_stable
+    from jaxeos.calculation.results import not_stable
 
     request, rows = plan.request, range(plan.size)
     path = request.calculation.layout.stability

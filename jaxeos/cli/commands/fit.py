@@ -30,7 +30,7 @@ def command(
     from jaxeos.data.dataset import csv_text
     from jaxeos.fitting import FitWarning
     from jaxeos.fitting.config import fit_config
-    from jaxeos.parameters import save_model
+    from jaxeos.parameters.model_files import save_model
 
     out = out or Path(f"{config.stem}_fit")
     if not overwrite and any(out.glob("*")):

@@ -21,7 +21,7 @@ def command(
     ] = None,
 ) -> None:
     """Show the library: its parameter sets, their sources and their fluids."""
-    from jaxeos.parameters import library_sets
+    from jaxeos.parameters.sets.library import library_sets
 
     sets = library_sets()
     shown = [(each, lines) for each in sets if (lines := list(_lines(each, name)))]

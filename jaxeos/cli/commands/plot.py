@@ -82,7 +82,7 @@ def command(
 
 
 def _model(name: str | None, components: Any, parameters: Any, settings: list[str]) -> Any:
-    from jaxeos.parameters import model_from_table
+    from jaxeos.parameters.model_files import model_from_table
     from jaxeos.parameters.varied import about_to_set
     from jaxeos.sweep.variables import Variables
 

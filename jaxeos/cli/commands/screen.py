@@ -79,7 +79,7 @@ def command(
     from jaxeos.cli.sweeping import notices
     from jaxeos.plots.style import check_names
     from jaxeos.properties.solids import Solid
-    from jaxeos.screening.solvent_lists import read_solvents
+    from jaxeos.separations.screening.solvent_lists import read_solvents
 
     function = getattr(screening, question)
     options = _given(

@@ -72,8 +72,8 @@ def command(
         resolutions = (resolution,)
         table = resolution.table.to_csv(index=False, float_format="%.6g", lineterminator="\n")
     if plot:
-        from jaxeos.plots.spectrum import plot_bands
         from jaxeos.plots.style import save
+        from jaxeos.spectroscopy.figures import plot_bands
 
         save(plot_bands(*resolutions), plot)
     typer.echo(table, nl=False)

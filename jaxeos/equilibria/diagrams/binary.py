@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxeos.equilibria.binary_liquid import LEAST_LIQUID
-from jaxeos.equilibria.bubble_dew import bubble_point
-from jaxeos.equilibria.critical import critical_point
+from jaxeos.equilibria.boundaries.bubble_dew import bubble_point
+from jaxeos.equilibria.critical.binary_liquid import LEAST_LIQUID
+from jaxeos.equilibria.critical.points import critical_point
 from jaxeos.equilibria.diagrams.tracing import Basis, rows, share, spread, trace, unconverged, warn
-from jaxeos.equilibria.flashes import Flash, flash
+from jaxeos.equilibria.flash import Flash, flash
 from jaxeos.models.model import Model
 
 _COLUMNS = {"T": "T_K", "P": "P_Pa"}

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from jaxeos.equilibria.bubble_dew import bubble_point, dew_point, saturation
-from jaxeos.equilibria.critical import critical_point
+from jaxeos.equilibria.boundaries.bubble_dew import bubble_point, dew_point, saturation
+from jaxeos.equilibria.critical.points import critical_point
 from jaxeos.equilibria.diagrams.tracing import rows, trace, unconverged, warn, warn_of
-from jaxeos.equilibria.flashes import flash
+from jaxeos.equilibria.flash import flash
 from jaxeos.errors import InputError
 from jaxeos.models.model import Model
 from jaxeos.properties.states import State

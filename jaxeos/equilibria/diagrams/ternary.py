@@ -5,9 +5,9 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from jaxeos.equilibria.binary_liquid import LEAST_LIQUID
+from jaxeos.equilibria.critical.binary_liquid import LEAST_LIQUID
 from jaxeos.equilibria.diagrams.tracing import Basis, share, spread, unconverged, warn_of
-from jaxeos.equilibria.flashes import Flash, flash
+from jaxeos.equilibria.flash import Flash, flash
 from jaxeos.models.model import Model
 
 _SPACING = 0.008  # between the tie lines that are kept, as a fraction

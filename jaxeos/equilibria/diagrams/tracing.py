@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from jaxeos import errors
-from jaxeos.equilibria.binary_liquid import liquid_share
+from jaxeos.calculation.conditions import in_si
+from jaxeos.calculation.results import Result
+from jaxeos.equilibria.critical.binary_liquid import liquid_share
 from jaxeos.errors import InputError, ModelWarning, unknown
 from jaxeos.models.model import Model
 from jaxeos.numerics.status import Outcome
-from jaxeos.properties.conditions import in_si
-from jaxeos.properties.results import Result
 from jaxeos.properties.states import State, evaluate
 
 BASES = ("mole", "mass")

@@ -15,7 +15,7 @@ from jaxeos.models.bonds.contract import Bonds, Populations
 from jaxeos.models.bonds.kinds import Bond
 from jaxeos.models.bonds.pools import Pools, constraint
 from jaxeos.models.bonds.populations import census
-from jaxeos.models.fluid import CONSTANT
+from jaxeos.models.fields import CONSTANT
 from jaxeos.models.reference.contract import ReferenceFluid
 
 _NONE = 1e-100  # an amount that keeps 0/0 out of a guess

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxeos.models.constants import R
-from jaxeos.models.fluid import CONSTANT
+from jaxeos.models.fields import CONSTANT
 from jaxeos.models.reference.contract import ReferenceFluid
 from jaxeos.models.reference.mixing import pair_sum
 

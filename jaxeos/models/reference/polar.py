@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxeos.models.constants import AVOGADRO, BOLTZMANN
-from jaxeos.models.fluid import CONSTANT
+from jaxeos.models.fields import CONSTANT
 from jaxeos.models.reference.pcsaft import PcSaft, chain_coefficients, polynomial
 
 Table = Sequence[Sequence[float]]

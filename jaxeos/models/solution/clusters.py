@@ -14,7 +14,7 @@ from jaxeos.models.bonds.clusters import Free, Strengths
 from jaxeos.models.bonds.kinds import Bond
 from jaxeos.models.bonds.network import Network
 from jaxeos.models.constants import R
-from jaxeos.models.fluid import CONSTANT
+from jaxeos.models.fields import CONSTANT
 
 Reading = Literal["per_bond", "per_monomer", "per_cluster"]
 # How many sizes are summed. With L_g ≥ 0, larger clusters hold under 1e-9 of the molecules.

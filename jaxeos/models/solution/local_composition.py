@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxeos.models.constants import R
-from jaxeos.models.fluid import ordered_pairs
+from jaxeos.models.fields import ordered_pairs
 from jaxeos.models.solution.contract import Solution
 
 

@@ -26,10 +26,10 @@ from jaxeos.parameters.equations_of_state.networks import (
     add_declared_bonds,
     assemble,
 )
-from jaxeos.parameters.equations_of_state.theories import THEORIES
 from jaxeos.parameters.sets.bond_tables import can_form
 from jaxeos.parameters.sets.catalogue import Catalogue
 from jaxeos.parameters.sets.fluid_tables import HEAT_CAPACITY_TERMS, FluidEntry, PairEntry
+from jaxeos.parameters.sets.theories import THEORIES
 
 _MOST_LISTED = 12  # pairs, in one warning
 

@@ -13,7 +13,7 @@ from jaxeos.models.bonds.chains import Head, Link
 from jaxeos.models.bonds.clusters import Ring
 from jaxeos.models.bonds.patch_geometry import PatchGeometry, ring_closure, steric_factor
 from jaxeos.models.model import Model
-from jaxeos.models.reference.patchy import PatchyFluid, PatchySpheres, RingWell, WellBond
+from jaxeos.models.patchy_spheres import PatchyFluid, PatchySpheres, RingWell, WellBond
 from jaxeos.numerics.points import is_traced
 from jaxeos.parameters.equations_of_state.networks import NetworkBuilder, Unit
 from jaxeos.schema import Quantity, Schema, validate

@@ -7,10 +7,10 @@ from typing import Any, Self
 from jaxeos.errors import InputError, blaming, unknown
 from jaxeos.names import Molecule, UnknownNameError, resolve
 from jaxeos.names.molecules import common_molecules
-from jaxeos.parameters.equations_of_state.theories import THEORIES, Theory
 from jaxeos.parameters.sets.bond_tables import can_form
 from jaxeos.parameters.sets.reading import ParameterSet
 from jaxeos.parameters.sets.reserves import where_to_find
+from jaxeos.parameters.sets.theories import THEORIES, Theory
 from jaxeos.schema import validate
 
 # The likeness of two names that differ in one letter of seven, and in one of ten.

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any, Generic, Literal, TypeVar
 
 from jaxeos.errors import InputError, closest_spelling, unknown
-from jaxeos.parameters.equations_of_state.theories import THEORIES
 from jaxeos.parameters.sets.bond_tables import BondEntry
 from jaxeos.parameters.sets.feos import read_feos
 from jaxeos.parameters.sets.fluid_tables import FluidEntry, HeatCapacity, PairEntry
 from jaxeos.parameters.sets.library import library_names, library_table
+from jaxeos.parameters.sets.theories import THEORIES
 from jaxeos.schema import Schema, read_toml, validate
 
 Source = str | Path | dict[str, Any]

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxeos.models.bonds.sites import Sites
 from jaxeos.models.equation_of_state import EquationOfState
-from jaxeos.prediction.bonds import Sites
 from jaxeos.prediction.constants import COUNTS, ENERGIES, ENTROPIES
 
 

@@ -1,0 +1,1 @@
+"""Limits of stability: spinodals and critical points."""

@@ -1,0 +1,1 @@
+"""Liquids in equilibrium with a crystal."""

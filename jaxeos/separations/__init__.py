@@ -1,0 +1,1 @@
+"""From phase equilibria to the design of a separation."""
