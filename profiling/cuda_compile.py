@@ -117,11 +117,11 @@ def results(only: str) -> Iterator[list[str]]:
             text = jax.jit(job).lower(*jax.tree.map(on_gpu, arguments)).compile().as_text()
         seconds = time.perf_counter() - start
         traffic = {False: np.zeros(2, int), True: np.zeros(2, int)}
-        for (attempts, mapped, *_), _ in calls.call_args_list:
-            for program in attempts:
+        for (solvers, mapped, *_), _ in calls.call_args_list:
+            for program in solvers:
                 arrays = [*compress(program.inputs, mapped), *program.outputs]
                 row = sum(array.size * array.dtype.itemsize for array in arrays)
-                traffic[program is not attempts[0]] += row, spilled(program.ptx(mapped).for_each)
+                traffic[program is not solvers[0]] += row, spilled(program.ptx(mapped).for_each)
         kernels = text.count("__gpu$xla.gpu.ptx"), len(re.findall(r"\bfusion\(", text))
         yield [
             name,

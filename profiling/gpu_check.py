@@ -94,7 +94,7 @@ def compare_job(name: str) -> None:
 
 
 def compare_in_a_jit(name: str) -> None:
-    """Apart from the rest, since it compiles every attempt, whether or not a point needs it."""
+    """Apart from the rest, since it compiles every solver, whether or not a point needs it."""
     job, count = JOBS[name], jax.local_device_count()
     conditions = job.conditions(math.ceil(_COMPARED_POINTS / count) * count)
     with _on_the_cpu():

@@ -1,6 +1,6 @@
 """One job for every kind of calculation, and how two runs of it are compared.
 
-The conditions are random, and reach where later attempts are needed and where there is no answer.
+The conditions are random, and reach where later solvers are needed and where there is no answer.
 Most models are put together here, so that they need no parameter file, and none of its readers.
 """
 

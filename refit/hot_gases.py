@@ -2,13 +2,15 @@
 
 python -m refit.hot_gases
 
-The term is zero where the fluids' constants were fitted, so it can come after them. Z and ∂P/∂ρ are
-linear in its constants. The form is released, so this too is a record of how they were found.
+The term is zero where the fluids' constants were fitted, so it can come after them. It is fitted to
+reference equations for the pure gases. Those alone leave its derivatives in composition free, so the
+chemical potentials of solutes in the gases are kept near Peng and Robinson's. The form is released, so this too is a record of how they were found.
 """
 
 import argparse
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -36,6 +38,10 @@ _SCALE, _HIGH_PRESSURE = 0.01, 4e7
 _PERMANENT_GAS = 200.0
 # A hot gas's (∂P/∂ρ)/RT is about 1 or more. This much leaves no room for a loop.
 _LEAST_SLOPE = 0.5
+_GASES = ("hydrogen", "helium", "neon", "nitrogen", "carbon monoxide", "argon", "oxygen", "methane")
+_SOLUTES = ("carbon dioxide", "propane", "hexane", "toluene", "acetone", "decane", "hexadecane")
+# A solute's μ/RT may differ from the cubic's by this much, and by this share of it.
+_LEEWAY = float(__import__("os").environ.get("LEE", 0.3))
 
 
 class Shape(NamedTuple):
@@ -80,6 +86,36 @@ def hot_states() -> Iterator[tuple[str, float, float, Shape, States]]:
                     yield name, weight, P, at, state_of(fluid)
 
 
+def solutes_in_gases() -> tuple[np.ndarray, np.ndarray]:
+    """A linear system for the term's constants, with rows scaled by their leeway."""
+    fractions, temperatures = (0.0, 0.003, 0.01, 0.02, 0.04, 0.08, 0.15), (250, 300, 400, 500, 650, 900)
+    x, T, P = np.transpose([*product(fractions, temperatures, _PRESSURES)])
+    x, rows, right = np.column_stack([x, 1 - x]), [], []
+    for pair in product(_SOLUTES, _GASES):
+        cubic = je.state(je.peng_robinson(pair, k_ij=0.1), T=T, P=P, x=x)
+        ours = je.state(model := je.mixture(pair, "thermoml2027"), T=T, P=P, x=x)
+        by_constant = np.asarray(_potentials(model.fluid.reference, T, ours.density, x))
+        theirs = np.asarray(cubic.ln_phi[:, 0])
+        without = np.asarray(ours.ln_phi[:, 0]) - by_constant @ shaped.HOT.ravel()
+        is_gas = np.asarray(cubic.stable | (x[:, 0] == 0)) & np.isfinite(without)
+        leeway = _LEEWAY * (P / 1e7 + np.abs(theirs)) * (1 + P / _HIGH_PRESSURE)
+        rows.append((by_constant / leeway[:, None])[is_gas])
+        right.append(((theirs - without) / leeway)[is_gas])
+    return np.concatenate(rows), np.concatenate(right)
+
+
+@jax.jit
+@partial(jax.vmap, in_axes=(None, 0, 0, 0))
+def _potentials(lattice: Any, T: jax.Array, density: jax.Array, x: jax.Array) -> jax.Array:
+    """What each of the term's constants adds to the first component's μ/RT, at a given volume."""
+
+    def energy(hot: jax.Array, moles: jax.Array) -> jax.Array:
+        at = lattice.reduced_state(T, density * moles.sum(), moles / moles.sum())
+        return moles.sum() * shaped.hot_correction(hot, *at)
+
+    return jax.grad(lambda hot: jax.grad(energy, 1)(hot, x)[0])(shaped.HOT).ravel()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m refit.hot_gases", description=__doc__)
     parser.add_argument(
@@ -96,6 +132,8 @@ def main() -> None:
     r, a, b, *states = (each[(r < 4) | (r * states[0] < 100)] for each in (r, a, b, *states))
     anywhere = Shape(np.column_stack([r, np.ones_like(r), r * a, r * b]), *states)
 
+    rows, right = solutes_in_gases()
+
     def deviations(hot: Any) -> jax.Array:
         ours = jax.vmap(_properties, (None, 0))(hot.reshape(shaped.HOT.shape), at)
         return (theirs.Z - ours.Z) / theirs.stiffness
@@ -104,7 +142,7 @@ def main() -> None:
         slopes = jax.vmap(_properties, (None, 0))(hot.reshape(shaped.HOT.shape), anywhere)
         too_flat = jax.nn.relu(_LEAST_SLOPE - slopes.stiffness)
         scaled = weights * deviations(hot) / _SCALE / (1 + P / _HIGH_PRESSURE)
-        return jnp.concatenate([scaled, 10 * too_flat, 0.3 * hot])
+        return jnp.concatenate([scaled, 10 * too_flat, rows @ hot - right, 0.3 * hot])
 
     hot = least_squares(
         jax.jit(residuals), np.zeros(shaped.HOT.size), jax.jit(jax.jacfwd(residuals))

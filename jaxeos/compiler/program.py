@@ -167,7 +167,7 @@ class Program:
 
 
 # Programs with the same inputs and outputs, of which the last is an outcome; the quickest first.
-Attempts = tuple[Program, ...]
+Solvers = tuple[Program, ...]
 
 
 def warn_of_plain_jax(cause: str) -> None:

@@ -14,11 +14,11 @@ from jaxeos.numerics.newton import iterate
 
 
 class EquationOfState(Fluid):
-    """A residual Helmholtz energy that is stationary in its `inner` unknowns, the bonds.
+    """A residual Helmholtz energy that is stationary in the variables of `association`.
 
-    Being stationary, its first derivatives may be taken with `inner` held fixed. A phase's unknowns
-    are `inner` and then the logit of the reference fluid's density over its maximum: that is ln ρ
-    in a gas, and keeps every step in a liquid below the limit.
+    So its first derivatives may be taken with those held fixed. A phase's last variable is the
+    logit of the reference fluid's density over its maximum: that is ln ρ in a gas, and keeps every
+    step in a liquid below the limit.
     """
 
     has_density: ClassVar[bool] = True
@@ -27,36 +27,36 @@ class EquationOfState(Fluid):
     network: Bonds
 
     def helmholtz_parts(
-        self, T: jax.Array, density: jax.Array, x: jax.Array, inner: jax.Array
+        self, T: jax.Array, density: jax.Array, x: jax.Array, association: jax.Array
     ) -> dict[str, jax.Array]:
         """The residual Helmholtz energy over NRT, by contribution."""
-        bonds = self.network.helmholtz(*self.bonding(T, density, x, inner))
+        bonds = self.network.helmholtz(*self.bonding(T, density, x, association))
         return {**self.reference.helmholtz(T, density, x), "bonds": bonds}
 
     @jax.jit
     def helmholtz(
-        self, T: jax.Array, density: jax.Array, x: jax.Array, inner: jax.Array
+        self, T: jax.Array, density: jax.Array, x: jax.Array, association: jax.Array
     ) -> jax.Array:
-        return jnp.asarray(sum(self.helmholtz_parts(T, density, x, inner).values()))
+        return jnp.asarray(sum(self.helmholtz_parts(T, density, x, association).values()))
 
     @jax.jit
     def balances(
-        self, T: jax.Array, density: jax.Array, x: jax.Array, inner: jax.Array
+        self, T: jax.Array, density: jax.Array, x: jax.Array, association: jax.Array
     ) -> jax.Array:
         """Zero where the bonds are at equilibrium."""
-        return self.network.balances(*self.bonding(T, density, x, inner))
+        return self.network.balances(*self.bonding(T, density, x, association))
 
     @jax.jit
-    def inner_start(self, T: jax.Array, density: jax.Array, x: jax.Array) -> jax.Array:
+    def association_start(self, T: jax.Array, density: jax.Array, x: jax.Array) -> jax.Array:
         return self.network.start(x, self.strengths(T, density, x))
 
     def bonding(
-        self, T: jax.Array, density: jax.Array, x: jax.Array, inner: jax.Array
+        self, T: jax.Array, density: jax.Array, x: jax.Array, association: jax.Array
     ) -> tuple[jax.Array, Any, jax.Array]:
         """The arguments of the network's methods."""
-        return x, self.strengths(T, density, x), inner
+        return x, self.strengths(T, density, x), association
 
-    def compaction(self, inner: jax.Array) -> jax.Array:
+    def compaction(self, association: jax.Array) -> jax.Array:
         """The density over that of the reference fluid."""
         return jnp.ones(())
 
@@ -66,30 +66,30 @@ class EquationOfState(Fluid):
 
     @jax.jit
     def potentials(
-        self, T: jax.Array, density: jax.Array, x: jax.Array, inner: jax.Array
+        self, T: jax.Array, density: jax.Array, x: jax.Array, association: jax.Array
     ) -> tuple[jax.Array, jax.Array]:
         """The residual chemical potentials over RT at the same volume, and Z − 1."""
         energy, (by_density, by_x) = jax.value_and_grad(
-            lambda density, x: self.helmholtz(T, density, x, inner), (0, 1)
+            lambda density, x: self.helmholtz(T, density, x, association), (0, 1)
         )(density, x)
         nonideality = density * by_density
         mixing = by_x - x @ by_x if len(x) > 1 else jnp.zeros(1)
         return energy + nonideality + mixing, nonideality
 
     def pressure(
-        self, T: jax.Array, density: jax.Array, x: jax.Array, inner: jax.Array
+        self, T: jax.Array, density: jax.Array, x: jax.Array, association: jax.Array
     ) -> jax.Array:
-        return density * R * T * (1 + self.potentials(T, density, x, inner)[1])
+        return density * R * T * (1 + self.potentials(T, density, x, association)[1])
 
-    def unknowns_at(self, T: jax.Array, x: jax.Array, packing: ArrayLike) -> jax.Array:
-        """A phase's unknowns at this fraction of the maximum density, with the bonds guessed."""
-        inner = self.inner_start(T, packing * self.reference.max_density(T, x), x)
-        return jnp.append(inner, jnp.log(packing / (1 - jnp.asarray(packing))))
+    def variables_at(self, T: jax.Array, x: jax.Array, packing: ArrayLike) -> jax.Array:
+        """A phase's variables at this fraction of the maximum density, with the bonds guessed."""
+        association = self.association_start(T, packing * self.reference.max_density(T, x), x)
+        return jnp.append(association, jnp.log(packing / (1 - jnp.asarray(packing))))
 
     def packing_at(
-        self, T: jax.Array, density: jax.Array, x: jax.Array, inner: jax.Array
+        self, T: jax.Array, density: jax.Array, x: jax.Array, association: jax.Array
     ) -> jax.Array:
-        return density / (self.compaction(inner) * self.reference.max_density(T, x))
+        return density / (self.compaction(association) * self.reference.max_density(T, x))
 
     def ideal_packing(self, T: jax.Array, P: jax.Array, x: jax.Array) -> jax.Array:
         return P / (R * T * self.reference.max_density(T, x))
@@ -97,37 +97,38 @@ class EquationOfState(Fluid):
     # What the equilibrium solvers use
 
     def phase(
-        self, T: jax.Array, P: jax.Array, x: jax.Array, unknowns: jax.Array, liquid: ArrayLike
+        self, T: jax.Array, P: jax.Array, x: jax.Array, variables: jax.Array, liquid: ArrayLike
     ) -> tuple[jax.Array, jax.Array]:
-        return self._phase(T, P, x, unknowns)
+        return self._phase(T, P, x, variables)
 
     @jax.jit
     def _phase(
-        self, T: jax.Array, P: jax.Array, x: jax.Array, unknowns: jax.Array
+        self, T: jax.Array, P: jax.Array, x: jax.Array, variables: jax.Array
     ) -> tuple[jax.Array, jax.Array]:
-        inner, density = unknowns[:-1], self.density(T, x, unknowns)
-        potentials, nonideality = self.potentials(T, density, x, inner)
+        association, density = variables[:-1], self.density(T, x, variables)
+        potentials, nonideality = self.potentials(T, density, x, association)
         ideal = density * R * T
         # Scaled so that the last pivot is (dP/dρ)/RT, at the root or away from it.
-        scale = jax.lax.stop_gradient(ideal * (1 - self.packing(unknowns, True)))
+        scale = jax.lax.stop_gradient(ideal * (1 - self.packing(variables)))
         overpressure = (ideal * (1 + nonideality) - P) / scale
-        balances = self.balances(T, density, x, inner)
+        balances = self.balances(T, density, x, association)
         return potentials + jnp.log(ideal), jnp.append(balances, overpressure)
 
     def phase_start(self, T: jax.Array, P: jax.Array, x: jax.Array, liquid: ArrayLike) -> jax.Array:
         dense = self.reference.liquid_packing
         thin = jnp.minimum(self.ideal_packing(T, P, x), dense / 3)
-        return self.unknowns_at(T, x, jnp.where(liquid, dense, thin))
+        return self.variables_at(T, x, jnp.where(liquid, dense, thin))
 
-    def packing(self, unknowns: jax.Array, liquid: ArrayLike) -> jax.Array:
-        return jax.nn.sigmoid(unknowns[-1])
+    def packing(self, variables: jax.Array) -> jax.Array:
+        """The reference fluid's density over its maximum."""
+        return jax.nn.sigmoid(variables[-1])
 
-    def liquid_share(self, unknowns: jax.Array) -> jax.Array:
-        return self.packing(unknowns, True) / self.reference.liquid_packing
+    def reduced_density(self, variables: jax.Array) -> jax.Array:
+        return self.packing(variables) / self.reference.liquid_packing
 
-    def density(self, T: jax.Array, x: jax.Array, unknowns: jax.Array) -> jax.Array:
-        filled = self.packing(unknowns, True) * self.reference.max_density(T, x)
-        return filled * self.compaction(unknowns[:-1])
+    def density(self, T: jax.Array, x: jax.Array, variables: jax.Array) -> jax.Array:
+        filled = self.packing(variables) * self.reference.max_density(T, x)
+        return filled * self.compaction(variables[:-1])
 
     def liquid_temperature(self, x: jax.Array) -> jax.Array:
         """Where a liquid of the usual packing has no pressure; Z is nearly linear in 1/T."""
@@ -135,9 +136,11 @@ class EquationOfState(Fluid):
 
         def compressibility_factor(T: jax.Array) -> jax.Array:
             density = packing * self.reference.max_density(T, x)
-            inner = self.inner_start(T, density, x)
+            association = self.association_start(T, density, x)
             _, parts = jax.jvp(
-                lambda density: self.helmholtz_parts(T, density, x, inner), (density,), (density,)
+                lambda density: self.helmholtz_parts(T, density, x, association),
+                (density,),
+                (density,),
             )
             # Bonds only pull. Guessed ones seem to push, where a dilute alcohol is cold.
             return 1 + sum(parts.values()) - jnp.maximum(parts["bonds"], 0.0)

@@ -13,9 +13,11 @@ from jaxeos.models.bonds.contract import Bonds
 class Fluid(eqx.Module):
     """All that an equilibrium solver knows of a model. Every method is written for one point.
 
-    A phase has unknowns of its own, such as its bonds and its density. Solvers add them to their
-    Newton system, so there is no inner iteration. They are logarithms, or on a like scale, and are
-    ordered so that every pivot of their Jacobian is positive on a mechanically stable phase.
+    Beside T, P and x, a phase has `variables`: those of its association, and last that of its
+    density. A solver converges them itself, or adds them to its Newton system. They are logarithms,
+    or on a like scale, and every pivot of their Jacobian is positive in a mechanically stable
+    phase.
+
     A fluid holds numbers and structure but no names, so mixtures of one shape share compiled code.
     """
 
@@ -32,20 +34,16 @@ class Fluid(eqx.Module):
 
     @abstractmethod
     def phase(
-        self, T: jax.Array, P: jax.Array, x: jax.Array, unknowns: jax.Array, liquid: ArrayLike
+        self, T: jax.Array, P: jax.Array, x: jax.Array, variables: jax.Array, liquid: ArrayLike
     ) -> tuple[jax.Array, jax.Array]:
-        """ln(f_i / x_i) with fugacities in Pa, and the residuals of the phase's own unknowns."""
+        """ln(f_i / x_i) with fugacities in Pa, and the residuals of the phase's variables."""
 
     @abstractmethod
     def phase_start(self, T: jax.Array, P: jax.Array, x: jax.Array, liquid: ArrayLike) -> jax.Array:
-        """A guess at the unknowns of a liquid or a vapour."""
+        """A guess at the variables of a liquid or a vapour."""
 
     @abstractmethod
-    def packing(self, unknowns: jax.Array, liquid: ArrayLike) -> jax.Array:
-        """How dense the phase is, from 0 to 1. It tells a liquid from its vapour."""
-
-    @abstractmethod
-    def density(self, T: jax.Array, x: jax.Array, unknowns: jax.Array) -> jax.Array:
+    def density(self, T: jax.Array, x: jax.Array, variables: jax.Array) -> jax.Array:
         """mol/m³."""
 
     @abstractmethod
@@ -53,8 +51,8 @@ class Fluid(eqx.Module):
         """A temperature, far below the critical one, at which `phase_start` suits the liquid."""
 
     @abstractmethod
-    def liquid_share(self, unknowns: jax.Array) -> jax.Array:
-        """A phase's packing as a share of a cold liquid's. A solution model's is 1 or 0."""
+    def reduced_density(self, variables: jax.Array) -> jax.Array:
+        """The density over that of the same mixture as a cold liquid; in a solution, 1 or 0."""
 
     @property
     def has_vapor(self) -> bool:

@@ -13,33 +13,33 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxeos.compiler import gpu
-from jaxeos.compiler.program import Attempts, Mapped, Program, warn_of_plain_jax
+from jaxeos.compiler.program import Mapped, Program, Solvers, warn_of_plain_jax
 from jaxeos.numerics.linear import eliminate
 from jaxeos.numerics.newton import choose, iterate
 from jaxeos.numerics.status import Outcome
 
 
-def in_plain_jax(attempts: Attempts, mapped: Mapped, *arguments: jax.Array) -> list[jax.Array]:
+def in_plain_jax(solvers: Solvers, mapped: Mapped, *arguments: jax.Array) -> list[jax.Array]:
     """`jax.vmap`, which is slow but runs anywhere."""
-    return _in_turn(attempts, mapped, arguments, _by_vmap)
+    return _in_turn(solvers, mapped, arguments, _by_vmap)
 
 
-def call_from_cuda(attempts: Attempts, mapped: Mapped, *arguments: jax.Array) -> list[jax.Array]:
-    return _in_turn(attempts, mapped, arguments, _by_kernel if kernels_work() else _by_vmap)
+def call_from_cuda(solvers: Solvers, mapped: Mapped, *arguments: jax.Array) -> list[jax.Array]:
+    return _in_turn(solvers, mapped, arguments, _by_kernel if kernels_work() else _by_vmap)
 
 
 def _in_turn(
-    attempts: Attempts, mapped: Mapped, arguments: Any, run: Callable[..., list[jax.Array]]
+    solvers: Solvers, mapped: Mapped, arguments: Any, run: Callable[..., list[jax.Array]]
 ) -> list[jax.Array]:
-    def retry(attempt: Program, pending: jax.Array, results: list[jax.Array]) -> list[jax.Array]:
-        retried = run(attempt, mapped, pending, arguments)
+    def retry(solver: Program, pending: jax.Array, results: list[jax.Array]) -> list[jax.Array]:
+        retried = run(solver, mapped, pending, arguments)
         return jax.vmap(choose)(pending, retried, results)
 
     count = len(arguments[mapped.index(True)])
-    results = run(attempts[0], mapped, jnp.ones(count, bool), arguments)
-    for attempt in attempts[1:]:
+    results = run(solvers[0], mapped, jnp.ones(count, bool), arguments)
+    for solver in solvers[1:]:
         pending = results[-1] == Outcome.NOT_CONVERGED
-        results = jax.lax.cond(pending.any(), partial(retry, attempt, pending), list, results)
+        results = jax.lax.cond(pending.any(), partial(retry, solver, pending), list, results)
     return results
 
 

@@ -15,7 +15,7 @@ from jax.experimental.buffer_callback import buffer_callback
 from jaxlib import xla_client
 
 from jaxeos.compiler.cpu import ALIGNMENT, aligned
-from jaxeos.compiler.program import Attempts, Mapped, Program
+from jaxeos.compiler.program import Mapped, Program, Solvers
 from jaxeos.numerics.accelerators import in_plain_jax
 from jaxeos.numerics.status import Outcome
 
@@ -38,14 +38,14 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)
 
 
-def run_on_cpu(attempts: Attempts, mapped: Mapped, *arguments: Any) -> list[np.ndarray]:
-    places, size = _places(attempts[0], len(arguments[mapped.index(True)]))
+def run_on_cpu(solvers: Solvers, mapped: Mapped, *arguments: Any) -> list[np.ndarray]:
+    places, size = _places(solvers[0], len(arguments[mapped.index(True)]))
     if size <= _MOST_BYTES_TOGETHER:
         memory = aligned(size)
         results = [np.ndarray(shape, dtype, memory, start) for shape, dtype, start, _ in places]
     else:
         results = [np.ndarray(shape, dtype, aligned(own)) for shape, dtype, _, own in places]
-    _fill(attempts, mapped, arguments, results)
+    _fill(solvers, mapped, arguments, results)
     return results
 
 
@@ -60,35 +60,35 @@ def _places(program: Program, rows: int) -> tuple[list[tuple[Any, ...]], int]:
     return places, start
 
 
-def call_from_cpu(attempts: Attempts, mapped: Mapped, *arguments: jax.Array) -> list[jax.Array]:
+def call_from_cpu(solvers: Solvers, mapped: Mapped, *arguments: jax.Array) -> list[jax.Array]:
     """Inside a caller's jit, XLA hands its buffers to the code that plain arrays go through."""
     # Plain JAX cannot be run from inside XLA, and a user's own code may turn out to need it.
-    uncertain = [attempts[0], *(attempt for attempt in attempts if not attempt.identity)]
-    if not all(attempt.kernel(mapped) for attempt in uncertain):
-        return in_plain_jax(attempts, mapped, *arguments)
+    uncertain = [solvers[0], *(solver for solver in solvers if not solver.identity)]
+    if not all(solver.kernel(mapped) for solver in uncertain):
+        return in_plain_jax(solvers, mapped, *arguments)
 
     def fill(_: Any, results: Sequence[Any], *buffers: Any) -> None:
-        _fill(attempts, mapped, buffers, [np.asarray(result) for result in results])
+        _fill(solvers, mapped, buffers, [np.asarray(result) for result in results])
 
     count = len(arguments[mapped.index(True)])
-    return buffer_callback(fill, attempts[0].outputs_for(count))(*arguments)
+    return buffer_callback(fill, solvers[0].outputs_for(count))(*arguments)
 
 
 def _fill(
-    attempts: Attempts, mapped: Mapped, arguments: Sequence[Any], results: Sequence[np.ndarray]
+    solvers: Solvers, mapped: Mapped, arguments: Sequence[Any], results: Sequence[np.ndarray]
 ) -> None:
-    """An attempt is compiled when a row first needs it."""
+    """An solver is compiled when a row first needs it."""
     arrays = [np.asarray(argument) for argument in arguments]
     shared = [a for a, is_mapped in zip(arrays, mapped, strict=True) if not is_mapped]
     numbers = np.concatenate([(), *shared], axis=None, dtype=float)
     own = [_in_rows(a) for a, is_mapped in zip(arrays, mapped, strict=True) if is_mapped]
     rows = None
-    for attempt in attempts if len(own[0]) else ():
-        if kernel := attempt.kernel(mapped):
+    for solver in solvers if len(own[0]) else ():
+        if kernel := solver.kernel(mapped):
             kernel(numbers, [*own, *results], rows)
         else:
-            _fill_plainly(attempt, mapped, arrays, results, rows)
-        if attempt is attempts[-1]:
+            _fill_plainly(solver, mapped, arrays, results, rows)
+        if solver is solvers[-1]:
             break
         (rows,) = (results[-1] == _NOT_CONVERGED).nonzero()
         if not len(rows):
@@ -110,10 +110,10 @@ def _fill_plainly(
     results: Sequence[np.ndarray],
     rows: np.ndarray | None,
 ) -> None:
-    """All the rows, side by side; or one by one, the `rows` that need a later attempt.
+    """All the rows, side by side; or one by one, the `rows` that need a later solver.
 
     Side by side, each row pays for every branch and for the longest loop of any, and the later
-    attempts are searches with many of both.
+    solvers are searches with many of both.
     """
     if rows is None:
         every = np.arange(len(results[0]))

@@ -21,7 +21,9 @@ Values = TypeVar("Values")
 def with_jacobian(
     function: Callable[[jax.Array], Values], point: jax.Array
 ) -> tuple[Values, Values]:
-    """The value of `function` and its Jacobian, whose last axis is that of the vector `point`."""
+    """The value of `function` and its Jacobian, whose last axis is that of `point`, if it has one."""
+    if not point.ndim:
+        return jax.jvp(function, (point,), (jnp.ones_like(point),))
     if point.size > _MOST_COLUMNS_AT_ONCE:
         value, change = jax.linearize(function, point)
         columns = jax.lax.map(change, np.eye(point.size))
@@ -49,7 +51,7 @@ def _in_forward_mode(*arguments: Any, of: Jaxpr) -> list[jax.Array]:
 
 
 def _shapes(*arguments: Any, of: Jaxpr) -> list[Any]:
-    values = [each.aval for each in of.outvars[: len(of.outvars) // 2]]
+    values: list[Any] = [each.aval for each in of.outvars[: len(of.outvars) // 2]]
     columns = arguments[-1].shape
     return values + [jax.core.ShapedArray(each.shape + columns, each.dtype) for each in values]
 

@@ -17,7 +17,7 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 from jax.sharding import AbstractMesh, PartitionSpec
 
-from jaxeos.compiler.program import Attempts, Mapped, Program
+from jaxeos.compiler.program import Mapped, Program, Solvers
 from jaxeos.errors import InputError
 from jaxeos.numerics.accelerators import call_from_cuda, in_plain_jax
 from jaxeos.numerics.batches import call_from_cpu, run_on_cpu, to_jax
@@ -64,22 +64,22 @@ class Batch:
     def map(self, function: Callable[[Any, Any], Any]) -> Any:
         return self._run((function,), self._leaves)
 
-    def search(self, attempts: Iterable[Callable[[Any, Any], Any]]) -> Any:
-        """Each point that one attempt leaves unconverged goes on to the next.
+    def search(self, solvers: Iterable[Callable[[Any, Any], Any]]) -> Any:
+        """Each point that one solver leaves unconverged goes on to the next.
 
         The last leaf of their result is an `Outcome`. The result has no derivative.
         """
         leaves = jax.lax.stop_gradient(self._leaves) if self.is_traced else self._leaves
-        return self._run(tuple(attempts), leaves)
+        return self._run(tuple(solvers), leaves)
 
     def _run(self, functions: tuple[Callable[..., Any], ...], leaves: Sequence[Any]) -> Any:
-        attempts = _programs(functions, self._structure, self._signature)
+        solvers = _programs(functions, self._structure, self._signature)
         if self._on_host:
-            results = _run(attempts, self._mapped, *leaves)
+            results = _run(solvers, self._mapped, *leaves)
         else:
-            results = _points_p.bind(*leaves, attempts=attempts, mapped=self._mapped)
+            results = _points_p.bind(*leaves, solvers=solvers, mapped=self._mapped)
         results = [result.reshape(self._shape + result.shape[1:]) for result in results]
-        return attempts[0].structure.unflatten(to_jax(results) if self._on_host else results)
+        return solvers[0].structure.unflatten(to_jax(results) if self._on_host else results)
 
 
 def require_float64() -> None:
@@ -95,6 +95,11 @@ def rearrange(function: Callable[..., Any], *arrays: Any) -> jax.Array:
     if _any_tracer(arrays) or not _by_numpy(max(map(np.size, arrays)) // _NUMBERS_IN_A_ROW):
         return function(jnp, *arrays)
     return to_jax([np.asarray(function(np, *map(np.asarray, arrays)))])[0]
+
+
+def frozen(tree: Any) -> Any:
+    """Cut off from derivatives, as a search for start values should be."""
+    return jax.lax.stop_gradient(tree) if is_traced(tree) else tree
 
 
 def is_traced(tree: Any) -> bool:
@@ -118,7 +123,7 @@ def _on_cpu() -> bool:
 @lru_cache(maxsize=512)
 def _programs(
     functions: tuple[Callable[..., Any], ...], structure: Any, signature: tuple[Any, ...]
-) -> Attempts:
+) -> Solvers:
     def on_leaves(function: Callable[..., Any], *leaves: jax.Array) -> Any:
         return function(*structure.unflatten(leaves))
 
@@ -134,18 +139,18 @@ def _programs(
     )
 
 
-def _run(attempts: Attempts, mapped: Mapped, *arguments: Any) -> list[Any]:
+def _run(solvers: Solvers, mapped: Mapped, *arguments: Any) -> list[Any]:
     if _on_cpu():
-        return run_on_cpu(attempts, mapped, *arguments)
-    return run_on_devices(_points_p.bind, attempts, mapped, *arguments)
+        return run_on_cpu(solvers, mapped, *arguments)
+    return run_on_devices(_points_p.bind, solvers, mapped, *arguments)
 
 
-def _run_now(*arguments: Any, attempts: Attempts, mapped: Mapped) -> list[jax.Array]:
-    results = _run(attempts, mapped, *arguments)
+def _run_now(*arguments: Any, solvers: Solvers, mapped: Mapped) -> list[jax.Array]:
+    results = _run(solvers, mapped, *arguments)
     return to_jax(results) if isinstance(results[0], np.ndarray) else results
 
 
-def _shapes(*arguments: Any, attempts: Attempts, mapped: Mapped) -> list[Any]:
+def _shapes(*arguments: Any, solvers: Solvers, mapped: Mapped) -> list[Any]:
     """Where a caller has sharded the rows explicitly, the results' rows are sharded alike."""
     first = arguments[mapped.index(True)]
     return [
@@ -155,12 +160,12 @@ def _shapes(*arguments: Any, attempts: Attempts, mapped: Mapped) -> list[Any]:
             weak_type=False,
             sharding=first.sharding.update(spec=PartitionSpec(*first.sharding.spec[:1])),
         )
-        for out in attempts[0].outputs
+        for out in solvers[0].outputs
     ]
 
 
 def _fold_into_rows(
-    arguments: Sequence[Any], axes: Sequence[int | None], *, attempts: Attempts, mapped: Mapped
+    arguments: Sequence[Any], axes: Sequence[int | None], *, solvers: Solvers, mapped: Mapped
 ) -> tuple[list[jax.Array], list[int]]:
     size = next(a.shape[axis] for a, axis in zip(arguments, axes, strict=True) if axis is not None)
     moved = [
@@ -169,14 +174,14 @@ def _fold_into_rows(
     first = mapped.index(True)
     count = moved[first].shape[axes[first] is not None]
     folded = []
-    for a, axis, is_mapped, point in zip(moved, axes, mapped, attempts[0].inputs, strict=True):
+    for a, axis, is_mapped, point in zip(moved, axes, mapped, solvers[0].inputs, strict=True):
         if axis is not None or is_mapped:
             a = a if is_mapped else a[:, None]
             xp = jnp if is_traced(a) else np
             a = xp.broadcast_to(a, (size, count, *point.shape)).reshape(size * count, *point.shape)
         folded.append(a)
     mapped = tuple(m or axis is not None for m, axis in zip(mapped, axes, strict=True))
-    results = _points_p.bind(*folded, attempts=attempts, mapped=mapped)
+    results = _points_p.bind(*folded, solvers=solvers, mapped=mapped)
     return [r.reshape(size, count, *r.shape[1:]) for r in results], [0] * len(results)
 
 
@@ -237,16 +242,16 @@ def _transposed(program: Program, linear: tuple[int, ...], used: tuple[int, ...]
 
 
 def _jvp(
-    primals: Sequence[Any], tangents: Sequence[Any], *, attempts: Attempts, mapped: Mapped
+    primals: Sequence[Any], tangents: Sequence[Any], *, solvers: Solvers, mapped: Mapped
 ) -> tuple[list[jax.Array], list[Any]]:
-    (program,) = attempts
-    results = _points_p.bind(*primals, attempts=attempts, mapped=mapped)
+    (program,) = solvers
+    results = _points_p.bind(*primals, solvers=solvers, mapped=mapped)
     free = tuple(k for k, t in enumerate(tangents) if type(t) is not ad.Zero and _is_real(t))
     changes = iter(
         _points_p.bind(
             *primals,
             *(tangents[k] for k in free),
-            attempts=(_tangent(program, free),),
+            solvers=(_tangent(program, free),),
             mapped=mapped + tuple(mapped[k] for k in free),
         )
         if free
@@ -259,9 +264,9 @@ def _jvp(
 
 
 def _transpose(
-    cotangents: Sequence[Any], *arguments: Any, attempts: Attempts, mapped: Mapped
+    cotangents: Sequence[Any], *arguments: Any, solvers: Solvers, mapped: Mapped
 ) -> list[jax.Array | None]:
-    (program,) = attempts
+    (program,) = solvers
     linear = tuple(k for k, argument in enumerate(arguments) if ad.is_undefined_primal(argument))
     known = [k for k in range(len(arguments)) if k not in linear]
     used = tuple(k for k, cotangent in enumerate(cotangents) if type(cotangent) is not ad.Zero)
@@ -270,23 +275,23 @@ def _transpose(
     rows = _points_p.bind(
         *(arguments[k] for k in known),
         *(cotangents[k] for k in used),
-        attempts=(_transposed(program, linear, used),),
+        solvers=(_transposed(program, linear, used),),
         mapped=tuple(mapped[k] for k in known) + (True,) * len(used),
     )
     pulled = {k: row if mapped[k] else row.sum(0) for k, row in zip(linear, rows, strict=True)}
     return [pulled.get(k) for k in range(len(arguments))]
 
 
-def _lower(run: Any, context: Any, *arguments: Any, attempts: Attempts, mapped: Mapped) -> Any:
+def _lower(run: Any, context: Any, *arguments: Any, solvers: Solvers, mapped: Mapped) -> Any:
     if context.module_context.lowering_parameters.for_export:
         run = in_plain_jax  # What is exported must run where there is no jaxeos.
     # Inside a shard_map there is no such count, for the rows are already one device's.
     devices = getattr(context.module_context.axis_context, "num_devices", 1)
     if devices == 1 or not context.avals_out[0].shape[0]:
-        lowering = mlir.lower_fun(partial(run, attempts, mapped), multiple_results=True)
+        lowering = mlir.lower_fun(partial(run, solvers, mapped), multiple_results=True)
         return lowering(context, *arguments)
     # The caller's mesh may have any axes. Ours has one, and XLA moves the rows if it has to.
-    shared = partial(on_each_device, run, devices, attempts, mapped)
+    shared = partial(on_each_device, run, devices, solvers, mapped)
     with jax.sharding.use_abstract_mesh(AbstractMesh((), ())):
         plain = [
             [jax.core.ShapedArray(aval.shape, aval.dtype) for aval in avals]

@@ -19,7 +19,7 @@ class Problem(Record):
 
     # Methods `(conditions) -> (unknowns, outcome)`, quickest first. A point that one of them
     # leaves `NOT_CONVERGED` goes on to the next. It may be a property.
-    attempts: ClassVar[tuple[str, ...]]
+    solvers: ClassVar[tuple[str, ...]]
 
     @abstractmethod
     def accepts(self, conditions: Any) -> jax.Array:
@@ -37,7 +37,7 @@ class Problem(Record):
 def solve(problem: Problem, conditions: Any) -> tuple[Any, Status]:
     """The report and the status of every point. `conditions` is laid out for `map_points`."""
     batch = Batch(problem, conditions)
-    report, unknowns, outcome = batch.search(map(_search_by, problem.attempts))
+    report, unknowns, outcome = batch.search(map(_search_by, problem.solvers))
     if batch.is_traced:  # The search has no derivative; the equations that it satisfied do.
         report = map_points(_solution, problem, (outcome, unknowns, conditions))
     return report, Status(outcome)
@@ -70,12 +70,12 @@ def _residuals(unknowns: jax.Array, arguments: tuple[Problem, Any]) -> jax.Array
 
 
 @cache
-def _search_by(attempt: str) -> Callable[..., Any]:
+def _search_by(solver: str) -> Callable[..., Any]:
     def search(problem: Problem, conditions: Any) -> tuple[Any, jax.Array, jax.Array]:
-        unknowns, outcome = getattr(problem, attempt)(conditions)
+        unknowns, outcome = getattr(problem, solver)(conditions)
         outcome = jnp.where(problem.accepts(conditions), outcome, Outcome.INVALID_INPUT)
         report = _solution(problem, (outcome, unknowns, conditions))
         return report, unknowns, outcome.astype(jnp.int32)
 
-    search.__name__ = attempt
+    search.__name__ = solver
     return search

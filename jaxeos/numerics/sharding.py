@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import AbstractMesh, AxisType, Mesh, NamedSharding, PartitionSpec
 
-from jaxeos.compiler.program import Attempts, Mapped, Program
+from jaxeos.compiler.program import Mapped, Program, Solvers
 from jaxeos.numerics.status import Outcome
 
 Run = Callable[..., list[jax.Array]]
@@ -23,16 +23,16 @@ Run = Callable[..., list[jax.Array]]
 MOST_ROWS_ON_HOST = 2**16
 # Batches are padded to this many rows a device times a power of two, so that few are compiled.
 _FEWEST_ROWS = 1024
-# Rows that need another attempt go in pieces of one size, whatever their number: 16 to a batch.
+# Rows that need another solver go in pieces of one size, whatever their number: 16 to a batch.
 _PIECES = 16
 
 _ROWS, _WHOLE = PartitionSpec("rows"), PartitionSpec()
 
 
 def on_each_device(
-    run: Run, devices: int, attempts: Attempts, mapped: Mapped, *arguments: jax.Array
+    run: Run, devices: int, solvers: Solvers, mapped: Mapped, *arguments: jax.Array
 ) -> list[jax.Array]:
-    """Inside a jit over several devices: each one runs the attempts on its own rows."""
+    """Inside a jit over several devices: each one runs the solvers on its own rows."""
     count = len(arguments[mapped.index(True)])
     each = math.ceil(count / devices)
     padded = _resized(arguments, mapped, each * devices)
@@ -45,35 +45,35 @@ def on_each_device(
             (each, *a.shape[1:]) if m else a.shape for a, m in zip(padded, mapped, strict=True)
         ]
         whole = [own.get(k, jnp.zeros(shapes[k], a.dtype)) for k, a in enumerate(arguments)]
-        return [result if result.size else None for result in run(attempts, mapped, *whole)]
+        return [result if result.size else None for result in run(solvers, mapped, *whole)]
 
     specs = tuple(_ROWS if mapped[k] else _WHOLE for k in entering)
     mesh = AbstractMesh((devices,), ("rows",), (AxisType.Auto,))
     sharded = jax.shard_map(on_one, mesh=mesh, in_specs=specs, out_specs=_ROWS, check_vma=False)
     results = zip(
-        sharded(*(padded[k] for k in entering)), attempts[0].outputs_for(count), strict=True
+        sharded(*(padded[k] for k in entering)), solvers[0].outputs_for(count), strict=True
     )
     return [jnp.zeros(out.shape, out.dtype) if r is None else r[:count] for r, out in results]
 
 
 def run_on_devices(
-    bind: Callable[..., Any], attempts: Attempts, mapped: Mapped, *arguments: Any
+    bind: Callable[..., Any], solvers: Solvers, mapped: Mapped, *arguments: Any
 ) -> list[Any]:
     """Outside jit. A small batch comes back as NumPy's arrays; a large one stays on the devices."""
     count = len(arguments[mapped.index(True)])
     if not count:
-        return [np.zeros(out.shape, out.dtype) for out in attempts[0].outputs_for(0)]
+        return [np.zeros(out.shape, out.dtype) for out in solvers[0].outputs_for(0)]
     steps = _ON_HOST if count <= MOST_ROWS_ON_HOST else _ON_DEVICES
     fewest = _FEWEST_ROWS * len(_devices())
     size = fewest << (math.ceil(count / fewest) - 1).bit_length()
     arguments = steps.resized(arguments, mapped, size)
-    results = steps.held(_solved(bind, attempts[0], mapped, arguments))
-    for attempt in attempts[1:]:
+    results = steps.held(_solved(bind, solvers[0], mapped, arguments))
+    for solver in solvers[1:]:
         pending = np.flatnonzero(np.asarray(results[-1])[:count] == Outcome.NOT_CONVERGED)
         piece = max(size // _PIECES, fewest)
         for first in range(0, len(pending), piece):
             rows = np.resize(pending[first : first + piece], piece)
-            retried = _solved(bind, attempt, mapped, steps.taken(arguments, mapped, rows))
+            retried = _solved(bind, solver, mapped, steps.taken(arguments, mapped, rows))
             results = steps.put(results, rows, retried)
     return steps.cut(results, count)
 
@@ -96,7 +96,7 @@ def _solved(
 
 @lru_cache(maxsize=512)
 def _jitted(bind: Callable[..., Any], program: Program, mapped: Mapped) -> Run:
-    return jax.jit(partial(bind, attempts=(program,), mapped=mapped))
+    return jax.jit(partial(bind, solvers=(program,), mapped=mapped))
 
 
 def _devices() -> tuple[jax.Device, ...]:

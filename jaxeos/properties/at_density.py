@@ -16,7 +16,7 @@ Conditions = tuple[jax.Array, ...]
 
 
 class AtDensity(Problem):
-    attempts: ClassVar = ("bond_equilibrium",)
+    solvers: ClassVar = ("bond_equilibrium",)
 
     fluid: EquationOfState
 

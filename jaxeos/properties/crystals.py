@@ -12,13 +12,11 @@ from jaxeos.errors import InputError
 from jaxeos.models.fluid import Fluid
 from jaxeos.models.model import Model
 from jaxeos.numerics.implicit import implicit
-from jaxeos.numerics.newton import Root, iterate, newton
+from jaxeos.numerics.newton import Root, iterate
 from jaxeos.numerics.points import is_traced
 from jaxeos.numerics.rows import PerRow
+from jaxeos.properties.quick_root import quick_root
 from jaxeos.properties.solids import Fusion, Solid, component_of
-
-# In the logarithms of a liquid's bonds; and in its density, too short to leap an isotherm's loop.
-_LONGEST_BOND_STEP, _LONGEST_DENSITY_STEP = 3.0, 0.5
 
 
 class Crystals(eqx.Module):
@@ -58,18 +56,11 @@ class Crystals(eqx.Module):
 def liquid_root(
     fluid: Fluid, T: jax.Array, P: jax.Array, x: jax.Array, start: jax.Array | None = None
 ) -> Root:
-    """The unknowns of a liquid by Newton's method, from `start` or else from the model's."""
+    """The variables of a liquid by Newton's method, from `start` or else from the model's."""
     start = fluid.phase_start(T, P, x, True) if start is None else start
-    longest = np.append(np.full(len(start) - 1, _LONGEST_BOND_STEP), _LONGEST_DENSITY_STEP)
 
     def from_start(last: Root) -> tuple[Root, jax.Array]:
-        root = newton(
-            lambda unknowns: _residuals(unknowns, (fluid, T, P, x)),
-            last.value,
-            limit=50,
-            longest_step=longest,
-            admissible=lambda pivots: pivots[-1] > 0,
-        )
+        root = quick_root(fluid, T, P, x, True, last.value)
         # So cold a liquid that the start is inside its isotherm's loop needs a denser one.
         stuck = ~root.converged & (root.value[-1] == last.value[-1])
         return root._replace(value=root.value.at[-1].add(jnp.where(stuck, 1.0, 0.0))), stuck
@@ -77,6 +68,8 @@ def liquid_root(
     return iterate(from_start, Root(start, jnp.array(False), start), 5)
 
 
-def _residuals(unknowns: jax.Array, at: tuple[Fluid, jax.Array, jax.Array, jax.Array]) -> jax.Array:
+def _residuals(
+    variables: jax.Array, at: tuple[Fluid, jax.Array, jax.Array, jax.Array]
+) -> jax.Array:
     fluid, T, P, x = at
-    return fluid.phase(T, P, x, unknowns, True)[1]
+    return fluid.phase(T, P, x, variables, True)[1]

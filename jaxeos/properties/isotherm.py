@@ -18,30 +18,32 @@ from jaxeos.models.constants import R
 from jaxeos.models.equation_of_state import EquationOfState
 from jaxeos.numerics.jacobians import with_jacobian
 from jaxeos.numerics.linear import eliminate
-from jaxeos.numerics.newton import STEP_TOLERANCE, Root, iterate, newton
+from jaxeos.numerics.newton import STEP_TOLERANCE, Root, iterate
+from jaxeos.numerics.scalar_root import find_root
 from jaxeos.numerics.status import Outcome
+from jaxeos.properties.quick_root import LONGEST_DENSITY_STEP, quick_root
 
-# In the logit of the packing: too short to clear the unstable gap before a spurious branch.
-_LONGEST_STEP = 0.5
-_LONGEST_BOND_STEP = 3.0
+# In the logit of the packing: within 10⁻⁸ of the maximum density; and how closely a spinodal is
+# found.
+_FULL, _TOLERANCE = 18.0, 1e-9
 _GOLDEN = (3 - math.sqrt(5)) / 2
 
 
 class _Probe(NamedTuple):
     """The isotherm at one density, with the bonds at equilibrium."""
 
-    unknowns: jax.Array
+    variables: jax.Array
     slope: jax.Array  # (dP/dρ)/RT
     step: jax.Array  # Newton's, towards the wanted pressure
 
 
-class _Bracket(NamedTuple):
-    trial: jax.Array
-    thinner: jax.Array
-    denser: jax.Array
-    has_risen: jax.Array  # a positive slope has been seen at the bracket's thin end or below it
+class _Branch(NamedTuple):
+    """What a search for a root has seen so far."""
+
     root: jax.Array
-    outcome: jax.Array
+    has_risen: jax.Array  # a positive slope, at a density that was too low
+    falling_at: jax.Array  # the packing at which the slope was last negative
+    has_ended: jax.Array  # at a spinodal, short of the wanted pressure
 
 
 class Isotherm(eqx.Module):
@@ -49,19 +51,12 @@ class Isotherm(eqx.Module):
     T: jax.Array
     x: jax.Array
 
-    def residuals(self, P: jax.Array, unknowns: jax.Array) -> jax.Array:
-        return self.fluid.phase(self.T, P, self.x, unknowns, True)[1]
+    def residuals(self, P: jax.Array, variables: jax.Array) -> jax.Array:
+        return self.fluid.phase(self.T, P, self.x, variables, True)[1]
 
     def quick_root(self, P: jax.Array, liquid: ArrayLike) -> tuple[jax.Array, jax.Array]:
         """Newton's method, believed only if the root cannot be on the other branch."""
-        start = self.fluid.phase_start(self.T, P, self.x, liquid)
-        root = newton(
-            lambda unknowns: self.residuals(P, unknowns),
-            start,
-            limit=14,
-            longest_step=jnp.append(jnp.full(len(start) - 1, _LONGEST_BOND_STEP), _LONGEST_STEP),
-            admissible=lambda pivots: pivots[-1] > 0,
-        )
+        root = quick_root(self.fluid, self.T, P, self.x, liquid, limit=14)
         slope = root.pivots[-1]
         Z = P / (self.fluid.density(self.T, self.x, root.value) * R * self.T)
         # Below a loop the slope is under the ideal gas's 1. Above one, Z passes 0.6 only when the
@@ -74,51 +69,39 @@ class Isotherm(eqx.Module):
         divider, least_slope = self.flattest(until_falling=True)
         has_loop = least_slope <= 0
         on_liquid, on_vapor = has_loop & liquid, has_loop & jnp.logical_not(liquid)
-        missing = jnp.where(on_liquid, Outcome.NO_LIQUID_ROOT, Outcome.NO_VAPOR_ROOT)
 
-        def narrow(bracket: _Bracket) -> tuple[_Bracket, jax.Array]:
-            trial = bracket.trial
-            probe = self._probe(P, trial)
+        def newton_step(logit: jax.Array, old: _Branch) -> tuple[jax.Array, _Branch]:
+            probe, packing = self._probe(P, logit), jax.nn.sigmoid(logit)
             step, rising = probe.step[-1], probe.slope > 0
-            too_dense = jnp.where(rising, step < 0, bracket.has_risen)
-            thinner = jnp.where(too_dense, bracket.thinner, trial)
-            denser = jnp.where(too_dense, trial, bracket.denser)
-            has_risen = bracket.has_risen | (rising & ~too_dense)
-
-            onward = trial + jnp.clip(jnp.where(rising, step, jnp.nan), -2.0, _LONGEST_STEP)
-            middle = jnp.clip((thinner + denser) / 2, trial - 2.0, trial + _LONGEST_STEP)
-            onward = jnp.where((thinner < onward) & (onward < denser), onward, middle)
-
             # A branch flattens towards its spinodal, so its tangent outruns it: if the tangent
-            # cannot reach P inside the bracket, by a wide margin, the branch cannot.
-            packing = jax.nn.sigmoid(trial)
+            # cannot reach P before the loop, by a wide margin, the branch cannot.
             reach = jnp.abs(step) * packing * (1 - packing)
-            width = jax.nn.sigmoid(denser) - jax.nn.sigmoid(thinner)
-            towards_loop = rising & jnp.where(too_dense, on_liquid & ~has_risen, on_vapor)
-            ended = (denser - thinner < 1e-10) | (towards_loop & (reach > 3 * width))
-            outcome = jnp.where(
-                rising & (jnp.abs(step) < STEP_TOLERANCE),
-                Outcome.OK,
-                jnp.where(ended & has_loop, missing, Outcome.NOT_CONVERGED),
-            )
-            overfull = (thinner > 18) | ((outcome == Outcome.NO_LIQUID_ROOT) & has_risen)
-            outcome = jnp.where(overfull, Outcome.OUT_OF_RANGE, outcome)
-            bracket = _Bracket(
-                onward, thinner, denser, has_risen, probe.unknowns + probe.step, outcome
-            )
-            return bracket, (outcome == Outcome.NOT_CONVERGED) & jnp.isfinite(probe.slope)
+            towards_loop = rising & jnp.where(step < 0, on_liquid & ~old.has_risen, on_vapor)
+            has_ended = towards_loop & (reach > 3 * jnp.abs(packing - old.falling_at))
+            has_risen = old.has_risen | (rising & (step > 0))
+            falling_at = jnp.where(rising, old.falling_at, packing)
+            downhill = jnp.where(old.has_risen, -jnp.inf, jnp.inf)
+            step = jnp.where(rising, jnp.clip(step, -2.0, LONGEST_DENSITY_STEP), downhill)
+            # A step of zero ends the search.
+            step = jnp.where(has_ended | jnp.isnan(probe.slope + least_slope), 0.0, step)
+            return step, _Branch(probe.variables + probe.step, has_risen, falling_at, has_ended)
 
         start = self.fluid.phase_start(self.T, P, self.x, on_liquid)
-        first = _Bracket(
-            trial=jnp.where(on_vapor, jnp.minimum(start[-1], divider - 0.5), start[-1]),
-            thinner=jnp.where(on_liquid, divider, -jnp.inf),
-            denser=jnp.where(on_vapor, divider, jnp.inf),
-            has_risen=~on_liquid,
-            root=start,
-            outcome=jnp.asarray(Outcome.NOT_CONVERGED, int),
+        logit, branch, outcome = find_root(
+            newton_step,
+            jnp.where(on_vapor, jnp.minimum(start[-1], divider - 0.5), start[-1]),
+            _Branch(start, ~on_liquid, jax.nn.sigmoid(divider), jnp.array(False)),
+            step_size=LONGEST_DENSITY_STEP,
+            bounds=(jnp.where(on_liquid, divider, -jnp.inf), jnp.where(on_vapor, divider, _FULL)),
+            tolerance=_TOLERANCE,
+            by_newton=True,
         )
-        last = iterate(narrow, first, jnp.where(jnp.isfinite(least_slope), 150, 0))
-        return last.root, last.outcome
+        is_root = (outcome == Outcome.OK) & (jnp.abs(branch.root[-1] - logit) < STEP_TOLERANCE)
+        is_missing = branch.has_ended | (outcome == Outcome.NO_SOLUTION)
+        missing = jnp.where(branch.has_risen, Outcome.OUT_OF_RANGE, Outcome.NO_LIQUID_ROOT)
+        missing = jnp.where(on_vapor, Outcome.NO_VAPOR_ROOT, missing)
+        failure = jnp.where(is_missing, missing, Outcome.NOT_CONVERGED)
+        return branch.root, jnp.where(is_root & jnp.isfinite(least_slope), Outcome.OK, failure)
 
     def flattest(self, until_falling: bool) -> tuple[jax.Array, jax.Array]:
         """The logit of the packing where (dP/dρ)/RT is least, and that slope: a golden search.
@@ -143,18 +126,19 @@ class Isotherm(eqx.Module):
 
     def bonds_at(self, density: jax.Array) -> Root:
         return equilibrate(
-            lambda inner: self.fluid.balances(self.T, density, self.x, inner),
-            self.fluid.inner_start(self.T, density, self.x),
+            lambda association: self.fluid.balances(self.T, density, self.x, association),
+            self.fluid.association_start(self.T, density, self.x),
         )
 
     def _probe(self, P: jax.Array, logit: jax.Array) -> _Probe:
-        def balances(inner: jax.Array) -> jax.Array:
-            density = self.fluid.density(self.T, self.x, jnp.append(inner, logit))
-            return self.fluid.balances(self.T, density, self.x, inner)
+        def balances(association: jax.Array) -> jax.Array:
+            density = self.fluid.density(self.T, self.x, jnp.append(association, logit))
+            return self.fluid.balances(self.T, density, self.x, association)
 
-        start = self.fluid.unknowns_at(self.T, self.x, jax.nn.sigmoid(logit))
+        start = self.fluid.variables_at(self.T, self.x, jax.nn.sigmoid(logit))
         bonds = equilibrate(balances, start[:-1])
-        unknowns = jnp.append(bonds.value, logit)
-        residuals, jacobian = with_jacobian(lambda at: self.residuals(P, at), unknowns)
+        variables = jnp.append(bonds.value, logit)
+        residuals, jacobian = with_jacobian(lambda at: self.residuals(P, at), variables)
         step, pivots = eliminate(jacobian, -residuals)
-        return _Probe(unknowns, jnp.where(bonds.converged, pivots[-1], jnp.nan), step)
+        valid = jnp.where(bonds.converged, 1.0, jnp.nan)
+        return _Probe(variables, valid * pivots[-1], valid * step)

@@ -21,13 +21,13 @@ class Solved(NamedTuple):
     P: jax.Array
     x: jax.Array
     density: jax.Array
-    unknowns: jax.Array
+    variables: jax.Array
 
     @classmethod
     def of(
-        cls, fluid: Fluid, T: jax.Array, P: jax.Array, x: jax.Array, unknowns: jax.Array
+        cls, fluid: Fluid, T: jax.Array, P: jax.Array, x: jax.Array, variables: jax.Array
     ) -> "Solved":
-        return cls(T, P, x, fluid.density(T, x, unknowns), unknowns)
+        return cls(T, P, x, fluid.density(T, x, variables), variables)
 
 
 class _Responses(NamedTuple):
@@ -67,9 +67,9 @@ class Phase(eqx.Module):
 
     def residual_enthalpy(self) -> jax.Array:
         """J/mol."""
-        T, _, x, density, unknowns = self.at
+        T, _, x, density, variables = self.at
         return (
-            self.residual_energy() + R * T * self.fluid.potentials(T, density, x, unknowns[:-1])[1]
+            self.residual_energy() + R * T * self.fluid.potentials(T, density, x, variables[:-1])[1]
         )
 
     def residual_gibbs(self) -> jax.Array:
@@ -113,8 +113,8 @@ class Phase(eqx.Module):
 
     def helmholtz_parts(self) -> dict[str, jax.Array]:
         """The residual Helmholtz energy at the same T and density, by contribution, in J/mol."""
-        T, _, x, density, unknowns = self.at
-        parts = self.fluid.helmholtz_parts(T, density, x, unknowns[:-1])
+        T, _, x, density, variables = self.at
+        parts = self.fluid.helmholtz_parts(T, density, x, variables[:-1])
         return {name: R * T * part for name, part in parts.items()}
 
     def bonds(self) -> list[jax.Array]:
@@ -141,33 +141,33 @@ class Phase(eqx.Module):
         return jnp.array(True)
 
     def _bonding(self) -> tuple[jax.Array, Any, jax.Array]:
-        T, _, x, density, unknowns = self.at
-        return self.fluid.bonding(T, density, x, unknowns[:-1])
+        T, _, x, density, variables = self.at
+        return self.fluid.bonding(T, density, x, variables[:-1])
 
     def _responses(self) -> _Responses:
-        T, _, x, density, unknowns = self.at
-        return _responses(T, density, x, self.fluid, unknowns[:-1])
+        T, _, x, density, variables = self.at
+        return _responses(T, density, x, self.fluid, variables[:-1])
 
     def _slopes(self, variable: int) -> _Responses:
         """Slopes in the temperature (0) or the density (1), with the bonds following."""
-        T, _, x, density, unknowns = self.at
-        return jax.jacfwd(_responses, variable)(T, density, x, self.fluid, unknowns[:-1])
+        T, _, x, density, variables = self.at
+        return jax.jacfwd(_responses, variable)(T, density, x, self.fluid, variables[:-1])
 
 
 @jax.jit
 def _responses(
-    T: jax.Array, density: jax.Array, x: jax.Array, fluid: EquationOfState, inner: jax.Array
+    T: jax.Array, density: jax.Array, x: jax.Array, fluid: EquationOfState, association: jax.Array
 ) -> _Responses:
-    inner = implicit(_balances, inner, (fluid, T, density, x))
+    association = implicit(_balances, association, (fluid, T, density, x))
     return _Responses(
-        pressure=fluid.pressure(T, density, x, inner),
-        energy=-R * T**2 * jax.jacfwd(fluid.helmholtz)(T, density, x, inner),
-        potentials=fluid.potentials(T, density, x, inner)[0],
+        pressure=fluid.pressure(T, density, x, association),
+        energy=-R * T**2 * jax.jacfwd(fluid.helmholtz)(T, density, x, association),
+        potentials=fluid.potentials(T, density, x, association)[0],
     )
 
 
 def _balances(
-    inner: jax.Array, at: tuple[EquationOfState, jax.Array, jax.Array, jax.Array]
+    association: jax.Array, at: tuple[EquationOfState, jax.Array, jax.Array, jax.Array]
 ) -> jax.Array:
     fluid, T, density, x = at
-    return fluid.balances(T, density, x, inner)
+    return fluid.balances(T, density, x, association)

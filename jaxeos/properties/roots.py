@@ -13,13 +13,14 @@ from jaxeos.errors import InputError, unknown
 from jaxeos.models.equation_of_state import EquationOfState
 from jaxeos.models.fluid import Fluid
 from jaxeos.models.model import Model
-from jaxeos.numerics.newton import choose, newton
+from jaxeos.numerics.newton import choose
 from jaxeos.numerics.points import map_points
 from jaxeos.numerics.problem import Problem, solve
 from jaxeos.numerics.status import Outcome, Status
 from jaxeos.properties.at_density import AtDensity
 from jaxeos.properties.isotherm import Isotherm
 from jaxeos.properties.phase import Solved
+from jaxeos.properties.quick_root import quick_root
 from jaxeos.properties.solution_phase import no_density, phase_of
 from jaxeos.properties.states import State
 
@@ -99,21 +100,16 @@ class _AtPressure(Problem):
 
 
 class _OfSolution(_AtPressure):
-    attempts: ClassVar = ("solution_phase",)
+    solvers: ClassVar = ("solution_phase",)
 
     def solution_phase(self, conditions: Conditions) -> tuple[jax.Array, jax.Array]:
         T, P, x, liquid = conditions
-        root = newton(
-            lambda unknowns: self.residuals(unknowns, conditions),
-            self.fluid.phase_start(T, P, normalized(x), liquid),
-            limit=50,
-            longest_step=3.0,
-        )
+        root = quick_root(self.fluid, T, P, normalized(x), liquid)
         return root.value, jnp.where(root.converged, Outcome.OK, Outcome.NOT_CONVERGED)
 
 
 class _DensityRoot(_AtPressure):
-    attempts: ClassVar = ("density_root", "bracketed_density_root")
+    solvers: ClassVar = ("density_root", "bracketed_density_root")
 
     fluid: EquationOfState
 

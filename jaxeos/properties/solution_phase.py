@@ -51,9 +51,9 @@ class SolutionPhase(Phase):
 
     def populations(self) -> Populations:
         """The census of the common terms, with the clusters of any `Series` added."""
-        network, (x, strengths, unknowns) = self.fluid.network, self._bonding()
-        common = without_series(network).populations(x, strengths, unknowns)
-        units, totals = network.units(x, strengths, unknowns), network.totals(x)
+        network, (x, strengths, variables) = self.fluid.network, self._bonding()
+        common = without_series(network).populations(x, strengths, variables)
+        units, totals = network.units(x, strengths, variables), network.totals(x)
         chains, rings, longer = dict(common.chains), dict(common.rings), common.longer_chains
         for term in network.clusters:
             if not isinstance(term, Series | Solvated):
@@ -76,21 +76,21 @@ class SolutionPhase(Phase):
 
     def _ln_phi(self, T: jax.Array) -> jax.Array:
         self.fluid.check_vapor()
-        _, P, x, _, unknowns = self.at
+        _, P, x, _, variables = self.at
         liquid = self._liquid().astype(float)
-        unknowns = implicit(_residuals, unknowns, (self.fluid, T, P, x, liquid))
-        return self.fluid.phase(T, P, x, unknowns, self._liquid())[0] - jnp.log(P)
+        variables = implicit(_residuals, variables, (self.fluid, T, P, x, liquid))
+        return self.fluid.phase(T, P, x, variables, self._liquid())[0] - jnp.log(P)
 
     def _enthalpies(self, T: jax.Array) -> jax.Array:
         return -R * T**2 * jax.jacfwd(self._ln_phi)(T)
 
     def _bonding(self) -> tuple[jax.Array, Strengths, jax.Array]:
-        T, _, x, _, unknowns = self.at
-        contacts, own = self.fluid.bonding(x, unknowns[:-1])
+        T, _, x, _, variables = self.at
+        contacts, own = self.fluid.bonding(x, variables[:-1])
         return x, self.fluid.network.strengths(T, jnp.where(self._liquid(), contacts, 0.0)), own
 
     def _liquid(self) -> jax.Array:
-        return self.at.unknowns[-1] > 0.5
+        return self.at.variables[-1] > 0.5
 
 
 def phase_of(fluid: Any, molar_mass: jax.Array, at: Solved) -> Phase:
@@ -99,7 +99,7 @@ def phase_of(fluid: Any, molar_mass: jax.Array, at: Solved) -> Phase:
 
 
 def _residuals(
-    unknowns: jax.Array, at: tuple[Fluid, jax.Array, jax.Array, jax.Array, jax.Array]
+    variables: jax.Array, at: tuple[Fluid, jax.Array, jax.Array, jax.Array, jax.Array]
 ) -> jax.Array:
     fluid, T, P, x, liquid = at
-    return fluid.phase(T, P, x, unknowns, liquid > 0.5)[1]
+    return fluid.phase(T, P, x, variables, liquid > 0.5)[1]

@@ -20,6 +20,7 @@ from jaxeos.properties.phase import Phase, Solved
 from jaxeos.properties.protons import bonded_fraction
 from jaxeos.properties.solution_phase import no_density, phase_of
 from jaxeos.stability.phases import Guess, Split, logarithms
+from jaxeos.stability.starts import Starts
 from jaxeos.stability.surface import Surface
 from jaxeos.stability.tangent_plane import tangent_plane_test
 
@@ -191,9 +192,18 @@ def _mass_fractions(phase: Phase) -> jax.Array:
 def _is_stable(phase: Phase) -> jax.Array:
     """1 if no other phase, of any composition, could lower the Gibbs energy; else 0."""
     phase = jax.lax.stop_gradient(phase)
-    T, P, x, _, unknowns = phase.at
-    alone = Guess(logarithms(x), unknowns, jnp.asarray(phase._liquid(), int))
-    ln_f = alone.ln_x + phase.fluid.phase(T, P, x, unknowns, alone.liquid)[0]
+    T, P, x, _, variables = phase.at
+    alone = Guess(logarithms(x), variables, jnp.asarray(phase._liquid(), int))
+    ln_f = alone.ln_x + phase.fluid.phase(T, P, x, variables, alone.liquid)[0]
     wanted = (P > 0) & jnp.isfinite(ln_f.sum())
-    split = Split.of_one(alone, ln_f, 1)
-    return tangent_plane_test(Surface(phase.fluid, T, P), alone.ln_x, split, wanted).stable * 1.0
+    starts = Starts(Surface(phase.fluid, T, P), alone.ln_x, Split.of_one(alone, ln_f, 1))
+    return tangent_plane_test(starts, wanted).stable * 1.0
+
+
+def reduced_density(state: State) -> jax.Array:
+    """Its density over that of the same mixture as a cold liquid."""
+    return evaluate(_reduced_density, state)
+
+
+def _reduced_density(phase: Phase) -> jax.Array:
+    return phase.fluid.reduced_density(phase.at.variables)

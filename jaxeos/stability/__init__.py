@@ -1,1 +1,1 @@
-"""The tangent-plane test, on which flashes, dew points and `State.stable` rest."""
+"""Michelsen's (1982) test of stability, at one point. Begin with `tangent_plane.py`."""

@@ -1,8 +1,8 @@
-"""Solve for a phase's own unknowns, its bonds and its density, at a given T, P and composition.
+"""Converge a phase's density and association, at a given T, P and composition.
 
 The density always moves downhill in the Gibbs energy: up if the phase's pressure is too low, and
 down if it is too high. So a liquid that is led past its spinodal evaporates and a vapour condenses,
-as they would in nature, and a search over compositions never steps into a void.
+as they would in nature, and a search over compositions never lacks a root.
 """
 
 from typing import NamedTuple
@@ -15,9 +15,10 @@ from jaxeos.models.fluid import Fluid
 from jaxeos.numerics.jacobians import with_jacobian
 from jaxeos.numerics.linear import eliminate
 from jaxeos.numerics.newton import choose, iterate
+from jaxeos.stability.identification import GAS
 from jaxeos.stability.phases import LIQUID, VAPOR, Guess, largest
 
-# In the logit of the packing: too short to leap over an isotherm's loop.
+# In the density's variable: too short to step over an isotherm's loop.
 _LONGEST_STEP = 0.5
 # Shorter than the bend between two plateaus of the bond balances.
 _LONGEST_BOND_STEP = 2.0
@@ -25,15 +26,13 @@ _LONGEST_BOND_STEP = 2.0
 _ROUGH_BONDS = 1.0
 # The residuals are sums of logarithms as large as 50, and this is their rounding error.
 _ROUNDING = 5e-14
-# Below this share of a cold liquid's packing, a phase that still wants to expand is a gas.
-_GAS_PACKING = 0.25
-# In m³/mol of cold liquid. The liquid of a larger molecule can be as thin as any gas.
+# In m³/mol of cold liquid. The liquid of a larger molecule can have a gas's reduced density.
 _POLYMER_VOLUME = 2e-3
 _MOST_STEPS = 120
 
 
 class _Search(NamedTuple):
-    unknowns: jax.Array  # NaN, to take the model's start
+    variables: jax.Array  # NaN, to take the model's start
     liquid: jax.Array
     started_as: jax.Array  # whether the model's vapour and its liquid have been started from
     is_dense_liquid: jax.Array  # whether it has been a stable phase as dense as a cold liquid
@@ -48,41 +47,41 @@ class _Correction(NamedTuple):
     bonds: jax.Array  # their step at constant density
     bonds_by_density: jax.Array
     overpressure: jax.Array  # after that step
-    stiffness: jax.Array  # its slope, with the bonds following: (dP/dρ)/RT
+    dP_drho: jax.Array  # over RT, with the bonds following
 
 
-def settle(
+def converged_phase(
     fluid: Fluid, T: jax.Array, P: jax.Array, guess: Guess, tolerance: float, wanted: ArrayLike
 ) -> Guess:
-    """The guess with its unknowns solved, or with NaN for them if there is no such phase.
+    """The guess with its variables solved, or with NaN for them if there is no such phase.
 
     The last step is shorter than `tolerance`, and leaves an error of about its square.
     """
     x = jnp.exp(guess.ln_x) if len(guess.ln_x) > 1 else jnp.ones(1)
 
     def advance(search: _Search) -> tuple[_Search, jax.Array]:
-        liquid, afresh = search.liquid, jnp.isnan(search.unknowns.sum())
-        unknowns = jax.lax.cond(
-            afresh, lambda: fluid.phase_start(T, P, x, liquid), lambda: search.unknowns
+        liquid, afresh = search.liquid, jnp.isnan(search.variables.sum())
+        variables = jax.lax.cond(
+            afresh, lambda: fluid.phase_start(T, P, x, liquid), lambda: search.variables
         )
         started_as = search.started_as | (afresh & jnp.stack([~liquid, liquid]))
         correction = _correction(
-            *with_jacobian(lambda at: fluid.phase(T, P, x, at, liquid)[1], unknowns)
+            *with_jacobian(lambda at: fluid.phase(T, P, x, at, liquid)[1], variables)
         )
         step, longest_step = _density_step(correction, search)
         bonds = correction.bonds + step * correction.bonds_by_density
         length = jnp.maximum(largest(bonds), jnp.abs(step))
         bonds /= jnp.maximum(largest(bonds) / _LONGEST_BOND_STEP, 1.0)
         converged = length < tolerance
-        moved = unknowns + jnp.append(bonds, step)
-        packing, in_loop = fluid.liquid_share(unknowns), correction.stiffness <= 0
-        is_dense_liquid = search.is_dense_liquid | (~in_loop & (packing > 0.999))
+        moved = variables + jnp.append(bonds, step)
+        reduced, in_loop = fluid.reduced_density(variables), correction.dP_drho <= 0
+        is_dense_liquid = search.is_dense_liquid | (~in_loop & (reduced > 0.999))
         onward = _Search(moved, liquid, started_as, is_dense_liquid, step, longest_step, converged)
 
         # Creeping across the loop is slow, so a phase that must cross starts anew on the far side.
         condenses = in_loop & (step > 0)
-        is_polymer = packing > _POLYMER_VOLUME * fluid.density(T, x, unknowns)
-        is_gas = (packing < _GAS_PACKING) & ~is_polymer
+        is_polymer = reduced > _POLYMER_VOLUME * fluid.density(T, x, variables)
+        is_gas = (reduced < GAS) & ~is_polymer
         evaporates = (in_loop | is_gas) & (step <= -longest_step)
         broken = jnp.isnan(moved.sum())
         as_liquid = jnp.where(broken, liquid, condenses)
@@ -93,32 +92,35 @@ def settle(
         overfull = condenses & is_dense_liquid
         return choose(restarts, anew, onward), restarts | ~(converged | broken | overfull)
 
-    first = _first_search(guess.unknowns, guess.liquid, jnp.zeros(2, bool))
+    first = _first_search(guess.variables, guess.liquid, jnp.zeros(2, bool))
     last = iterate(advance, first, jnp.where(wanted, _MOST_STEPS, 0))
-    unknowns = jnp.where(last.converged, last.unknowns, jnp.nan)
-    return Guess(guess.ln_x, unknowns, jnp.where(last.liquid, LIQUID, VAPOR))
+    variables = jnp.where(last.converged, last.variables, jnp.nan)
+    return Guess(guess.ln_x, variables, jnp.where(last.liquid, LIQUID, VAPOR))
 
 
-def _first_search(unknowns: jax.Array, liquid: jax.Array, started_as: jax.Array) -> _Search:
+def _first_search(variables: jax.Array, liquid: jax.Array, started_as: jax.Array) -> _Search:
     no, still, longest = jnp.array(False), jnp.zeros(()), jnp.array(_LONGEST_STEP)
-    return _Search(unknowns, liquid, started_as, no, still, longest, no)
+    return _Search(variables, liquid, started_as, no, still, longest, no)
 
 
 def _correction(residuals: jax.Array, jacobian: jax.Array) -> _Correction:
     """Far from equilibrium the bonds' diagonal is raised, which carries them over plateaus."""
     balances, error = residuals[:-1], largest(residuals[:-1])
     damped = jacobian[:-1, :-1] + error / _LONGEST_BOND_STEP * jnp.eye(len(balances))
-    pushes = jnp.column_stack([jnp.where(error < _ROUNDING, 0.0, balances), jacobian[:-1, -1]])
-    bonds, by_density = eliminate(damped, -pushes)[0].T
-    felt = jacobian[-1, :-1]
+    right = jnp.column_stack([jnp.where(error < _ROUNDING, 0.0, balances), jacobian[:-1, -1]])
+    bonds, by_density = eliminate(damped, -right)[0].T
+    by_bonds = jacobian[-1, :-1]
     return _Correction(
-        bonds, by_density, residuals[-1] + felt @ bonds, jacobian[-1, -1] + felt @ by_density
+        bonds,
+        by_density,
+        residuals[-1] + by_bonds @ bonds,
+        jacobian[-1, -1] + by_bonds @ by_density,
     )
 
 
 def _density_step(correction: _Correction, search: _Search) -> tuple[jax.Array, jax.Array]:
     """The step, and the limit on it, which halves at each turn: a flat isotherm has many."""
-    newton = -correction.overpressure / jnp.maximum(correction.stiffness, 1e-300)
+    newton = -correction.overpressure / jnp.maximum(correction.dP_drho, 1e-300)
     waits = (largest(correction.bonds) > _ROUGH_BONDS) | (
         jnp.abs(correction.overpressure) < _ROUNDING / 10
     )

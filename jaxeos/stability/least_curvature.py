@@ -1,6 +1,6 @@
-"""The change of composition that a liquid resists least. A second well that is near lies that way.
+"""The lowest eigenvector of a liquid's Hessian. A second minimum that is near lies that way.
 
-A direction is a change of each ln x. Lengths are weighted by x, which makes the stiffness
+A direction is a change of each ln x. Lengths are weighted by x, which makes the Hessian
 ∂ln f/∂ln x symmetric. Only its products with a few directions are needed, at N² each.
 """
 
@@ -17,13 +17,13 @@ from jaxeos.stability.surface import Surface
 
 # Only two or three modes are far from ideal, so each turn leaves under half of the error.
 _TURNS = 4
-# In ln f: a direction with no more response than this at right angles to it is a mode.
-_SETTLED = 0.01
+# In ln f: a direction with no more response than this at right angles to it is an eigenvector.
+_TOLERANCE = 0.01
 
 
 class Direction(NamedTuple):
     change: jax.Array  # of length 1
-    stiffness: jax.Array  # along it: 1 in an ideal solution, and 0 on the spinodal
+    curvature: jax.Array  # along it: 1 in an ideal solution, and 0 on the spinodal
 
 
 class _Search(NamedTuple):
@@ -33,14 +33,14 @@ class _Search(NamedTuple):
     is_first: jax.Array
 
 
-def softest_direction(
+def least_curvature(
     surface: Surface, phase: Guess, ln_f: jax.Array, wanted: jax.Array
 ) -> Direction:
-    """Steepest descent on the stiffness. The first direction trades light components for heavy."""
+    """Steepest descent on the Rayleigh quotient, from trading light components for heavy."""
     x = jnp.exp(phase.ln_x)
 
     def turn(old: _Search) -> tuple[_Search, jax.Array]:
-        """To the softest direction in the plane of the present one and the one sideways."""
+        """To the least curvature in the plane of the present one and the one sideways."""
         sideways = old.sideways - x @ old.sideways
         sideways /= jnp.sqrt(x @ sideways**2)
         response = _response(surface, phase, sideways)
@@ -52,7 +52,9 @@ def softest_direction(
         change = kept * old.change + added * sideways
         response = kept * old.response + added * response
         residual = response - (x @ (change * response)) * change
-        return _Search(change, response, residual, jnp.array(False)), x @ residual**2 > _SETTLED**2
+        return _Search(
+            change, response, residual, jnp.array(False)
+        ), x @ residual**2 > _TOLERANCE**2
 
     nothing = jnp.zeros_like(x)
     first = _Search(nothing, nothing, ln_f - phase.ln_x, jnp.array(True))
@@ -65,9 +67,9 @@ def _response(surface: Surface, phase: Guess, change: jax.Array) -> jax.Array:
     x = jnp.exp(phase.ln_x)
 
     def moved_by(steps: jax.Array) -> tuple[jax.Array, jax.Array]:
-        composition, unknowns = x * (1 + steps[-1] * change), phase.unknowns + steps[:-1]
-        return surface.fluid.phase(surface.T, surface.P, composition, unknowns, phase.liquid)
+        composition, variables = x * (1 + steps[-1] * change), phase.variables + steps[:-1]
+        return surface.fluid.phase(surface.T, surface.P, composition, variables, phase.liquid)
 
-    of_ln_f, of_residuals = with_jacobian(moved_by, jnp.zeros(len(phase.unknowns) + 1))[1]
+    of_ln_f, of_residuals = with_jacobian(moved_by, jnp.zeros(len(phase.variables) + 1))[1]
     drift = eliminate(of_residuals[:, :-1], -of_residuals[:, -1])[0]
     return change + of_ln_f[:, -1] + of_ln_f[:, :-1] @ drift

@@ -11,6 +11,8 @@ from jaxeos.numerics.newton import choose
 
 # The ln x of a component that is not there: no K-value can lift it to a number above zero.
 ABSENT = -1e6
+# The square of this ratio does not yet overflow.
+_LARGEST_LN_RATIO = 300.0
 # The kinds of phase. Crystals are numbered upwards from the first.
 VAPOR, LIQUID, FIRST_CRYSTAL = 0, 1, 2
 
@@ -19,7 +21,7 @@ class Guess(NamedTuple):
     """Where to look for a phase."""
 
     ln_x: jax.Array
-    unknowns: jax.Array  # its bonds and density; NaN, to take the model's start for its kind
+    variables: jax.Array  # of association and density; NaN, to take the model's start for its kind
     kind: jax.Array
 
     @property
@@ -28,20 +30,20 @@ class Guess(NamedTuple):
         return self.kind != VAPOR
 
 
-class Slopes(NamedTuple):
+class Derivatives(NamedTuple):
     """How a phase of n moles answers a change of its mole numbers, at constant T and P."""
 
     ln_phi: jax.Array  # n ∂ln φ_i/∂n_j
-    unknowns: jax.Array  # n ∂unknowns/∂n_j
+    variables: jax.Array  # n ∂variables/∂n_j
     pressure: jax.Array  # (∂P/∂ρ)/RT, at constant composition instead
 
 
 class LocalPhase(NamedTuple):
-    """A phase whose own unknowns have been solved for."""
+    """A phase whose density and association have converged."""
 
     guess: Guess
     ln_f: jax.Array  # of fugacities in Pa; NaN if the model has no such phase
-    slopes: Slopes | None  # only Newton's method needs them
+    derivatives: Derivatives | None  # only Newton's method needs them
 
     @property
     def ln_x(self) -> jax.Array:
@@ -52,20 +54,20 @@ class LocalPhase(NamedTuple):
         return jnp.exp(self.guess.ln_x)
 
     @property
-    def stiffness(self) -> jax.Array:
-        """Against compression times against diffusion: 1 in an ideal gas, and 0 on the spinodal."""
-        assert self.slopes is not None
-        diffusion = jnp.eye(len(self.x)) + self.slopes.ln_phi * self.x
-        return jnp.abs(self.slopes.pressure * jnp.prod(eliminate(diffusion, self.x)[1]))
+    def determinant(self) -> jax.Array:
+        """Of the Hessian, times (∂P/∂ρ)/RT: 1 in an ideal gas, and 0 on the spinodal."""
+        assert self.derivatives is not None
+        diffusion = jnp.eye(len(self.x)) + self.derivatives.ln_phi * self.x
+        return jnp.abs(self.derivatives.pressure * jnp.prod(eliminate(diffusion, self.x)[1]))
 
     def moved_to(self, ln_x: jax.Array) -> Guess:
         """A guess at the same phase, at another composition."""
-        if self.slopes is None:
+        if self.derivatives is None:
             return self.guess._replace(ln_x=ln_x)
-        change = self.slopes.unknowns @ (jnp.exp(ln_x) - self.x)
+        change = self.derivatives.variables @ (jnp.exp(ln_x) - self.x)
         # A longer extrapolation could carry the density across the isotherm's loop.
         change /= jnp.maximum(2 * jnp.max(jnp.abs(change)), 1.0)
-        return Guess(ln_x, self.guess.unknowns + change, self.guess.kind)
+        return Guess(ln_x, self.guess.variables + change, self.guess.kind)
 
 
 class Split(NamedTuple):
@@ -84,8 +86,20 @@ class Split(NamedTuple):
         return self.fractions > 0
 
 
+class Solids(NamedTuple):
+    """The pure crystals that may form."""
+
+    made_of: jax.Array  # [crystal, component], true for its own
+    ln_f: jax.Array
+
+
 def logarithms(x: jax.Array) -> jax.Array:
     return jnp.maximum(jnp.log(x), ABSENT)
+
+
+def ratios(ln_ratios: jax.Array) -> jax.Array:
+    """Of x to z in a flash. Only a component that is absent can reach the cap."""
+    return jnp.exp(jnp.minimum(ln_ratios, _LARGEST_LN_RATIO))
 
 
 def ln_sum(logs: jax.Array, axis: int = -1) -> jax.Array:

@@ -77,7 +77,7 @@ def _solve(phases: Phases, _: Any, row: tuple[Conditions, Constants]) -> Solutio
     at, fluid = row[0], _fluid(phases.form, row[1])
     start = fluid.phase_start(at.T, at.P, at.x, at.is_liquid)
     if len(at.x) == 1:
-        start = jnp.where(at.packing > 0, fluid.unknowns_at(at.T, at.x, at.packing), start)
+        start = jnp.where(at.packing > 0, fluid.variables_at(at.T, at.x, at.packing), start)
     root = newton(
         lambda unknowns: _residuals(unknowns, (fluid, at)),
         start,
@@ -114,7 +114,7 @@ def _residuals(unknowns: jax.Array, of: tuple[EquationOfState, Conditions]) -> j
     residuals = fluid.phase(at.T, at.P, at.x, unknowns, at.is_liquid)[1]
     if len(at.x) > 1:
         return residuals
-    excess = fluid.packing(unknowns, True) - at.packing
+    excess = fluid.packing(unknowns) - at.packing
     return residuals.at[-1].set(jnp.where(at.packing > 0, excess, residuals[-1]))
 
 

@@ -65,14 +65,14 @@ def _descend(fluid, point):
     """Steepest descent in ln x, with the step lengths of Barzilai and Borwein."""
     T, P, start, steps, ln_x, plane = point
     x = jnp.exp(ln_x)
-    at_density = fluid.unknowns_at(T, x, jnp.abs(start) / fluid.reference.max_density(T, x))
+    at_density = fluid.variables_at(T, x, jnp.abs(start) / fluid.reference.max_density(T, x))
     unknowns = jnp.where(start > 0, at_density, fluid.phase_start(T, P, x, start == LIQUID))
 
     def step(carry):
         ln_x, rate, best, best_unknowns = carry
         x = jnp.exp(ln_x)
         unknowns, ln_f_over_x = _settle(fluid, T, P, x, best_unknowns, start > 0)
-        packing = fluid.packing(unknowns, True) / fluid.reference.liquid_packing
+        packing = fluid.reduced_density(unknowns)
         distance = x @ (ln_x + ln_f_over_x - plane)
         new = Probe(ln_x, ln_f_over_x, fluid.density(T, x, unknowns), packing, distance)
 

@@ -26,7 +26,7 @@ def pressure(T, model=MODEL):
 
 
 def temperatures(count, seed=0):
-    """The hottest need a later attempt, and some have no answer."""
+    """The hottest need a later solver, and some have no answer."""
     return np.random.default_rng(seed).uniform(300, 580 + 20 * seed, count)
 
 
@@ -57,9 +57,9 @@ def rows_solved():
     """The length of each batch that a device is given."""
     seen, fill = [], batches._fill
 
-    def counted(attempts, mapped, arguments, results):
+    def counted(solvers, mapped, arguments, results):
         seen.append(len(results[0]))
-        fill(attempts, mapped, arguments, results)
+        fill(solvers, mapped, arguments, results)
 
     with patch.object(batches, "_fill", counted):
         yield seen

@@ -148,8 +148,8 @@ def test_a_device_that_cannot_run_ptx_falls_back(caplog):
 @pytest.mark.parametrize("when", ["on trial", "at work"])
 @pytest.mark.plain_jax
 def test_a_launch_that_fails_after_the_self_test_falls_back(program, when, monkeypatch, caplog):
-    def bind(*arguments, attempts, mapped):
-        return accelerators.call_from_cuda(attempts, mapped, *arguments)
+    def bind(*arguments, solvers, mapped):
+        return accelerators.call_from_cuda(solvers, mapped, *arguments)
 
     monkeypatch.setattr(accelerators, "kernels_work", lambda: True)
     monkeypatch.setattr(accelerators, "_on_a_gpu", lambda: when == "on trial")
@@ -158,18 +158,18 @@ def test_a_launch_that_fails_after_the_self_test_falls_back(program, when, monke
 
 
 def test_the_gpus_logic_finds_the_cpus_densities(simulated_gpu, monkeypatch):
-    """Some of these need the second attempt, and some have no root."""
+    """Some of these need the second solver, and some have no root."""
     T, P = np.meshgrid(np.linspace(250, 600, 15), np.geomspace(1e3, 1e8, 10))
     call = partial(je.state, MODEL, T=T, P=P, phase="vapor")
     on_cpu = call()
     assert {"ok", "no_vapor_root"} == set(on_cpu.status.name.flat)
 
-    def bind(*arguments, attempts, mapped):
-        return accelerators.call_from_cuda(attempts, mapped, *arguments)
+    def bind(*arguments, solvers, mapped):
+        return accelerators.call_from_cuda(solvers, mapped, *arguments)
 
     for run in (
         partial(sharding.run_on_devices, bind),
-        lambda attempts, mapped, *a: jax.jit(partial(bind, attempts=attempts, mapped=mapped))(*a),
+        lambda solvers, mapped, *a: jax.jit(partial(bind, solvers=solvers, mapped=mapped))(*a),
     ):
         points._programs.cache_clear()
         monkeypatch.setattr(points, "run_on_cpu", run)

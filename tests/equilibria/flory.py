@@ -20,7 +20,7 @@ class Flory(Solution):
     slope: jax.Array
     curvature: jax.Array
 
-    def excess_gibbs_parts(self, T, x, inner):
+    def excess_gibbs_parts(self, T, x, association):
         t, segments = (T - T0) / 100, x * self.length
         chi = self.chi + (self.slope + self.curvature * t) * t * (1 - jnp.eye(len(x)))
         size = x @ jnp.log(self.length / segments.sum())

@@ -1,4 +1,4 @@
-"""Batching, the ladder of attempts and implicit derivatives, on u³ = a·c."""
+"""Batching, the ladder of solvers and implicit derivatives, on u³ = a·c."""
 
 import logging
 from typing import ClassVar
@@ -16,7 +16,7 @@ from jaxeos.numerics.status import Outcome
 
 
 class CubeRoot(Problem):
-    attempts: ClassVar = ("hasty", "patient")
+    solvers: ClassVar = ("hasty", "patient")
 
     a: jax.Array
 

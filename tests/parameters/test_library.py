@@ -179,7 +179,7 @@ def helmholtz(T, changes):
     a, b, bond = (t | changes.get(key, {}) for key, t in (tables | {"bond": bond}).items())
     fluid = je.lfhb(["a", "b"], {"fluids": {"a": a, "b": b}, "bonds": {"bond": bond}}).fluid
     state = T, 8e3, np.array([0.4, 0.6])
-    parts = fluid.helmholtz_parts(*state, fluid.inner_start(*state))
+    parts = fluid.helmholtz_parts(*state, fluid.association_start(*state))
     return {name: float(part) for name, part in parts.items()}
 
 

@@ -12,18 +12,18 @@ from jaxeos.calculation.description import T_OR_P, calculation
 from jaxeos.calculation.layout import Layout, under
 from jaxeos.calculation.results import Result
 from jaxeos.equilibria.boundaries.bubble_dew import Coexistence, bubble_point
-from jaxeos.equilibria.boundaries.continuation import LEAST_CONTRAST
-from jaxeos.equilibria.critical.binary_liquid import LEAST_GAP, fractions, frozen, require_binary
+from jaxeos.equilibria.critical.binary_liquid import LEAST_GAP, fractions, require_binary
 from jaxeos.models.fluid import Fluid
 from jaxeos.models.model import Model
 from jaxeos.numerics.newton import Root, choose, iterate, newton
-from jaxeos.numerics.points import is_traced
+from jaxeos.numerics.points import frozen, is_traced
 from jaxeos.numerics.problem import Problem, solve
 from jaxeos.numerics.status import Outcome
 from jaxeos.properties.phase import Solved
 from jaxeos.properties.states import STATE, State
+from jaxeos.stability.identification import DISTINCT, density_difference
 
-# The bubble curve is surveyed at this many logits, ln(x₁/x₂): 0.2 apart at the centre, out to ±14.
+# The bubble curve is computed at this many logits, ln(x₁/x₂): 0.2 apart at the centre, out to ±14.
 _NODES = 33
 
 
@@ -69,15 +69,13 @@ def azeotrope(model: Model, *, T: Condition | None = None, P: Condition | None =
     name, value = one_of(T=T, P=P)
     given, _ = broadcast(model, **{name: value}, x=[0.5, 0.5])
     x = 1 / (1 + np.exp(np.outer(_logits(), [-1, 1])))
-    curve = bubble_point(frozen(model).with_new_axis(), **{name: frozen(given)[..., None]}, x=x)
-    survey = _Survey(
-        curve.status.code,
-        curve.P if name == "T" else curve.T,
-        curve.vapor.x,
-        curve.liquid._solved.unknowns,
-        curve.vapor._solved.unknowns,
+    points = bubble_point(frozen(model).with_new_axis(), **{name: frozen(given)[..., None]}, x=x)
+    T_or_P, (liquid, vapor) = (
+        points.P if name == "T" else points.T,
+        (points.liquid._solved, points.vapor._solved),
     )
-    phases, status = solve(_Azeotrope(model.fluid, name == "T"), (given, survey))
+    curve = _BubbleCurve(points.status.code, T_or_P, vapor.x, liquid.variables, vapor.variables)
+    phases, status = solve(_Azeotrope(model.fluid, name == "T"), (given, curve))
     return Azeotrope(status, *(State(model, phase, status) for phase in phases))
 
 
@@ -85,39 +83,39 @@ def _logits() -> np.ndarray:
     return 1.1 * np.sinh(np.linspace(-3.25, 3.25, _NODES))
 
 
-class _Survey(NamedTuple):
+class _BubbleCurve(NamedTuple):
     """The bubble points at `_logits`, stable or not."""
 
     outcome: jax.Array
-    sought: jax.Array
+    T_or_P: jax.Array
     y: jax.Array
     liquid: jax.Array
     vapor: jax.Array
 
 
-Conditions = tuple[jax.Array, _Survey]
+Conditions = tuple[jax.Array, _BubbleCurve]
 
 
 class _Azeotrope(Problem):
-    """The unknowns are three phases' own, their three logits, and ln P or ln T.
+    """The unknowns are three phases' variables, their three logits, and ln P or ln T.
 
     A homogeneous azeotrope carries its liquid twice, so that one system serves both kinds.
     """
 
-    attempts: ClassVar = ("azeotrope",)
+    solvers: ClassVar = ("azeotrope",)
 
     fluid: Fluid
     at_temperature: bool = eqx.field(static=True)
 
     def azeotrope(self, conditions: Conditions) -> tuple[jax.Array, jax.Array]:
-        given, survey = conditions
+        given, curve = conditions
         nodes, in_liquid = jnp.arange(_NODES), jnp.asarray(_logits())
-        in_vapor = jnp.log(survey.y[:, 0] / survey.y[:, 1])
+        in_vapor = jnp.log(curve.y[:, 0] / curve.y[:, 1])
         enriched = in_vapor - in_liquid
         crossing = enriched[:-1] * enriched[1:] < 0
         splits, left, right = _fold(in_vapor)
 
-        def attempt(carry: tuple) -> tuple[tuple, jax.Array]:
+        def try_next(carry: tuple) -> tuple[tuple, jax.Array]:
             """Seek three phases if the liquid splits; then one liquid, outside their gap."""
             two_liquids, (low, high), _, _ = carry
             outside = crossing & ~((in_liquid[:-1] >= low) & (in_liquid[1:] <= high))
@@ -125,8 +123,10 @@ class _Azeotrope(Problem):
             node += jnp.abs(enriched[node + 1]) < jnp.abs(enriched[node])
             first, second = choose(two_liquids, (left, right), (node, node))
             scalars = in_liquid[first], in_liquid[second], in_vapor[first]
-            own = survey.liquid[first], survey.liquid[second], survey.vapor[first]
-            start = jnp.concatenate([*own, jnp.stack([*scalars, jnp.log(survey.sought[first])])])
+            of_phases = curve.liquid[first], curve.liquid[second], curve.vapor[first]
+            start = jnp.concatenate(
+                [*of_phases, jnp.stack([*scalars, jnp.log(curve.T_or_P[first])])]
+            )
             wanted = two_liquids | outside.any()
             root = self._refine(start, given, two_liquids, jnp.where(wanted, 50, 0))
 
@@ -142,13 +142,13 @@ class _Azeotrope(Problem):
             go_on = two_liquids & (outcome == Outcome.NO_SOLUTION)
             return (jnp.array(False), gap, root.value, outcome), go_on
 
-        blank = jnp.zeros(3 * survey.liquid.shape[1] + 4)
+        blank = jnp.zeros(3 * curve.liquid.shape[1] + 4)
         begin = splits, jnp.full(2, jnp.nan, float), blank, jnp.zeros_like(nodes[0])
-        *_, unknowns, outcome = iterate(attempt, begin, 2)
-        unsurveyed = (outcome == Outcome.NO_SOLUTION) & jnp.all(
-            survey.outcome == Outcome.NOT_CONVERGED
+        *_, unknowns, outcome = iterate(try_next, begin, 2)
+        has_no_curve = (outcome == Outcome.NO_SOLUTION) & jnp.all(
+            curve.outcome == Outcome.NOT_CONVERGED
         )
-        return unknowns, jnp.where(unsurveyed, Outcome.NOT_CONVERGED, outcome)
+        return unknowns, jnp.where(has_no_curve, Outcome.NOT_CONVERGED, outcome)
 
     def accepts(self, conditions: Conditions) -> jax.Array:
         return make_sense(jnp.ones(1), conditions[0])
@@ -160,28 +160,28 @@ class _Azeotrope(Problem):
         return [Solved.of(self.fluid, *phase) for phase in self._phases(unknowns, conditions[0])]
 
     def _phases(self, unknowns: jax.Array, given: jax.Array) -> list[tuple[jax.Array, ...]]:
-        sought = jnp.exp(unknowns[-1])
-        T, P = (given, sought) if self.at_temperature else (sought, given)
-        own = jnp.split(unknowns[:-4], 3)
-        return [(T, P, fractions(unknowns[k - 4]), own[k]) for k in range(3)]
+        T_or_P = jnp.exp(unknowns[-1])
+        T, P = (given, T_or_P) if self.at_temperature else (T_or_P, given)
+        of_phases = jnp.split(unknowns[:-4], 3)
+        return [(T, P, fractions(unknowns[k - 4]), of_phases[k]) for k in range(3)]
 
     def _residuals(
         self, unknowns: jax.Array, given: jax.Array, two_liquids: jax.Array
     ) -> jax.Array:
-        ln_f, own = [], []
-        for slot, (T, P, x, inner) in enumerate(self._phases(unknowns, given)):
-            ln_ratios, residuals = self.fluid.phase(T, P, x, inner, slot < 2)
+        ln_f, of_phases = [], []
+        for slot, (T, P, x, variables) in enumerate(self._phases(unknowns, given)):
+            ln_ratios, residuals = self.fluid.phase(T, P, x, variables, slot < 2)
             ln_f.append(ln_ratios + jnp.log(x))
-            own.append(residuals)
+            of_phases.append(residuals)
         first, second = ln_f[0] - ln_f[2], ln_f[1] - ln_f[2]
         closure = jnp.where(two_liquids, first[1] - second[1], unknowns[-2] - unknowns[-4])
         equalities = jnp.stack([first[0] - first[1], second[0] - second[1], closure, first[1]])
-        return jnp.concatenate([*own, equalities])
+        return jnp.concatenate([*of_phases, equalities])
 
     def _refine(
         self, start: jax.Array, given: jax.Array, two_liquids: jax.Array, limit: jax.Array
     ) -> Root:
-        """Each liquid stays stable to diffusion, and the vapour must end thinner than they are."""
+        """Each liquid stays stable to diffusion, and the vapour must end the least dense."""
         root = newton(
             lambda unknowns: self._residuals(unknowns, given, two_liquids),
             start,
@@ -190,8 +190,8 @@ class _Azeotrope(Problem):
             admissible=lambda pivots: jnp.all(pivots[:-2] > 0),
         )
         first, second, vapor = jnp.split(root.value[:-4], 3)
-        dense = jnp.minimum(self.fluid.packing(first, True), self.fluid.packing(second, True))
-        distinct = 1 - self.fluid.packing(vapor, False) / dense > LEAST_CONTRAST
+        differences = [density_difference(self.fluid, each, vapor) for each in (first, second)]
+        distinct = jnp.minimum(*differences) > DISTINCT
         return root._replace(converged=root.converged & distinct)
 
 

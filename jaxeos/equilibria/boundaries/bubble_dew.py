@@ -1,6 +1,6 @@
 """Saturation of a pure fluid, and the bubble and dew points of a mixture."""
 
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import equinox as eqx
 import jax
@@ -11,9 +11,8 @@ from jaxeos.calculation.description import T_OR_P, calculation
 from jaxeos.calculation.layout import Layout, under
 from jaxeos.calculation.results import Result
 from jaxeos.equilibria.boundaries.equations import Boundary
-from jaxeos.equilibria.boundaries.first_bubble import first_bubble
 from jaxeos.equilibria.boundaries.ideal_vapor import estimate
-from jaxeos.equilibria.boundaries.incipient import first_drop
+from jaxeos.equilibria.boundaries.incipient import earliest
 from jaxeos.equilibria.boundaries.search import search
 from jaxeos.errors import InputError
 from jaxeos.models.fluid import Fluid
@@ -22,18 +21,11 @@ from jaxeos.numerics.problem import Problem, solve
 from jaxeos.numerics.status import Outcome
 from jaxeos.properties.phase import Solved
 from jaxeos.properties.states import STATE, State
-from jaxeos.stability.surface import DENSEST_VAPOR, FEW_COMPONENTS
+from jaxeos.stability import identification as limits
+from jaxeos.stability.surface import FEW_COMPONENTS
 
-# A second phase that is more like the liquid might be another liquid, or the liquid itself.
-_PLAIN_CONTRAST = 0.5
-# A denser vapour is a solvent, in which an earlier drop may have formed and dissolved again.
-_THIN_VAPOR_CONTRAST = 0.85
-# So is a thinner one for a large molecule, whose fugacity stops rising with P as ln φ nears −1.
+# A vapour dissolves a large molecule again once its fugacity stops rising with P, as ln φ nears −1.
 _DISSOLVED_LN_PHI = -0.8
-# In a vapour that is thinner still, so low a φ comes of bonds, as in acetic acid.
-_SOLVENT_CONTRAST = 0.97
-# A thinner vapour is too nearly ideal to have a second composition with the same fugacities.
-_ONLY_VAPOR_CONTRAST = 0.95
 
 Conditions = tuple[jax.Array, jax.Array]
 
@@ -125,7 +117,7 @@ def _dissolves_a_trace(boundary: Boundary, unknowns: jax.Array) -> jax.Array:
     T, P, _, y, _, vapor = boundary.split(unknowns)
     ln_phi = boundary.fluid.phase(T, P, y, vapor, False)[0] - jnp.log(P)
     is_dissolved = jnp.any((y > 0) & (ln_phi < _DISSOLVED_LN_PHI))
-    return is_dissolved & (boundary.contrast(unknowns) < _SOLVENT_CONTRAST)
+    return is_dissolved & (boundary.density_difference(unknowns) < limits.IDEAL_VAPOR)
 
 
 class _BubbleOrDew(Problem):
@@ -135,7 +127,7 @@ class _BubbleOrDew(Problem):
     is_mixture: bool = eqx.field(static=True)
 
     @property
-    def attempts(self) -> tuple[str, ...]:  # type: ignore[override]
+    def solvers(self) -> tuple[str, ...]:  # type: ignore[override]
         dense = ("bubble_of_a_dense_vapor",) if self.bubble and self.is_mixture else ()
         return "phase_boundary", *dense, "phase_boundary_by_search"
 
@@ -143,19 +135,19 @@ class _BubbleOrDew(Problem):
         boundary = self._boundary(conditions)
         if self.bubble:
             root = boundary.refine(estimate(boundary), limit=12)
-            least = _ONLY_VAPOR_CONTRAST if self.is_mixture else _PLAIN_CONTRAST
-            unknowns, found = root.value, root.converged & (boundary.contrast(root.value) > least)
+            least = limits.ONLY_VAPOR if self.is_mixture else limits.PLAIN_VAPOR
+            unknowns = root.value
+            found = root.converged & (boundary.density_difference(unknowns) > least)
         else:
-            second_order = len(boundary.z) <= FEW_COMPONENTS
-            drop = first_drop(boundary, estimate(boundary), _THIN_VAPOR_CONTRAST, second_order)
-            unknowns, found = drop.unknowns, drop.found & jnp.isnan(drop.rival[0])
+            by_newton = len(boundary.z) <= FEW_COMPONENTS
+            unknowns, found = earliest(boundary, estimate(boundary), limits.NO_SOLVENT, by_newton)
             found &= ~_dissolves_a_trace(boundary, unknowns)
         return unknowns, jnp.where(found, Outcome.OK, Outcome.NOT_CONVERGED)
 
     def bubble_of_a_dense_vapor(self, conditions: Conditions) -> tuple[jax.Array, jax.Array]:
         boundary = self._boundary(conditions)
-        unknowns, found = first_bubble(boundary, estimate(boundary), _PLAIN_CONTRAST)
-        found &= self.fluid.liquid_share(boundary.split(unknowns).vapor) < DENSEST_VAPOR
+        unknowns, found = earliest(boundary, estimate(boundary), limits.PLAIN_VAPOR)
+        found &= self.fluid.reduced_density(boundary.split(unknowns).vapor) < limits.DENSEST_VAPOR
         return unknowns, jnp.where(found, Outcome.OK, Outcome.NOT_CONVERGED)
 
     def phase_boundary_by_search(self, conditions: Conditions) -> tuple[jax.Array, jax.Array]:
@@ -169,9 +161,9 @@ class _BubbleOrDew(Problem):
         return self._boundary(conditions).residuals(unknowns)
 
     def report(self, unknowns: jax.Array, conditions: Conditions) -> tuple[Solved, Solved]:
-        T, P, x, y, liquid, vapor = self._boundary(conditions).split(unknowns)
-        return Solved.of(self.fluid, T, P, x, liquid), Solved.of(self.fluid, T, P, y, vapor)
+        return self._boundary(conditions).phases(unknowns)
 
     def _boundary(self, conditions: Conditions) -> Boundary:
         given, z = conditions
-        return Boundary(self.fluid, given, normalized(z), self.bubble, self.at_temperature)
+        kind: Literal["bubble", "dew"] = "bubble" if self.bubble else "dew"
+        return Boundary(self.fluid, given, normalized(z), kind, self.at_temperature)

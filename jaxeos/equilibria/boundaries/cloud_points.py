@@ -1,45 +1,47 @@
 """`cloud_point`: the temperature at which a binary liquid starts to split into two."""
 
 import math
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Callable
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxeos.calculation.conditions import Condition, broadcast, make_sense
+from jaxeos.calculation.conditions import Condition, broadcast, make_sense, normalized
 from jaxeos.calculation.description import calculation
 from jaxeos.calculation.layout import Layout, under
 from jaxeos.calculation.results import Result
-from jaxeos.equilibria.critical.binary_liquid import (
-    LEAST_GAP,
-    LEAST_LIQUID,
-    BinaryLiquid,
-    frozen,
-    liquid_share,
-    require_binary,
+from jaxeos.equilibria.boundaries.equations import Boundary
+from jaxeos.equilibria.boundaries.incipient import (
+    ON_THE_BOUNDARY,
+    SCAN_TOLERANCE,
+    Minimum,
+    read_stability,
 )
+from jaxeos.equilibria.critical.binary_liquid import BinaryLiquid, fractions, require_binary
 from jaxeos.equilibria.critical.points import COLDEST, HOTTEST, KIND, MIXING
-from jaxeos.equilibria.flash import flash
 from jaxeos.errors import InputError, unknown
 from jaxeos.models.fluid import Fluid
 from jaxeos.models.model import Model
-from jaxeos.numerics.newton import choose, iterate, newton
-from jaxeos.numerics.points import rearrange
 from jaxeos.numerics.problem import Problem, solve
-from jaxeos.numerics.scalar_root import find_zero
+from jaxeos.numerics.scalar_root import find_root
+from jaxeos.numerics.scan import Crossing, scan
 from jaxeos.numerics.status import Outcome
 from jaxeos.properties.phase import Solved
-from jaxeos.properties.states import STATE, State, evaluate
+from jaxeos.properties.states import STATE, State
+from jaxeos.stability.identification import DENSEST_VAPOR
+from jaxeos.stability.starts import Starts
 
-_TEMPERATURES = (48, 24, 24)  # in each row of flashes
-# A logit beyond this is of a phase so pure that its equations are linear.
-_DILUTE = 25.0
-_NEAR = 1e-6  # a last step of Newton's method, which leaves an error of about its square
 # In logits from the critical composition. The critical expansion is a start up to the first, with
 # an error of the distance squared. Within the second that is less than the tie line's rounding
 # error, which grows as one over the distance cubed.
 _NEARLY_CRITICAL, _CRITICAL = 0.2, 4e-3
+
+# P, x, and whether heating (1) or cooling (−1) makes the two liquids one.
+Conditions = tuple[jax.Array, jax.Array, jax.Array]
+# The unknowns and the outcome.
+Answer = tuple[jax.Array, jax.Array]
 
 
 class CloudPoint(Result):
@@ -75,150 +77,105 @@ def cloud_point(
     if kind not in MIXING:
         raise InputError(unknown("kind", str(kind), MIXING))
     P, x = broadcast(model, P=P, x=x, w=w)
-    survey = _last_split(frozen(model), frozen(P), frozen(x), MIXING[kind])
-    phases, status = solve(_Cloud(model.fluid), (P, x, survey))
+    phases, status = solve(_Cloud(model.fluid), (P, x, np.full(P.shape, MIXING[kind])))
     return CloudPoint(status, *(State(model, phase, status) for phase in phases))
 
 
-class _Survey(NamedTuple):
-    """Two liquids that a little more heating, or cooling, makes one. T is NaN if there are none."""
-
-    T: jax.Array
-    onward: jax.Array  # the step in ln T to the next flash, which found one liquid
-    liquids: list[tuple[jax.Array, jax.Array]]  # the mole fractions and the unknowns of each
-
-
-def _last_split(model: Model, P: jax.Array, x: jax.Array, mixing: float) -> _Survey:
-    """Rows of flashes, each between the two of the row before at which the split last closed."""
-    start: Any = np.full(P.shape, COLDEST if mixing > 0 else HOTTEST)
-    span = mixing * math.log(HOTTEST / COLDEST)
-    for row, count in enumerate(_TEMPERATURES):
-        steps, span = np.exp(np.linspace(0, span, count)), span / (count - 1)
-        T = rearrange(lambda xp, start, steps: start[..., None] * steps, start, steps)
-        splits = flash(model.with_new_axis(), T=T, P=P[..., None], z=x[..., None, :])
-        lighter, denser, _ = splits.phases
-        node = rearrange(_closing, splits.n_phases, evaluate(liquid_share, lighter), row > 0)
-        start = rearrange(_at_node, T, node)
-    liquids = [(phase.x, phase._solved.unknowns) for phase in (lighter, denser)]
-    onward: Any = np.full(P.shape, span)
-    return _Survey(start, onward, jax.tree.map(lambda a: rearrange(_at_node, a, node), liquids))
-
-
-def _closing(xp: Any, n_phases: Any, share: Any, is_bracketed: Any) -> Any:
-    """In each row, the last place with two liquids that is followed by one; or −1."""
-    following, after = n_phases[..., 1:], xp.roll(n_phases, -2, axis=-1)[..., :-1]
-    whole = xp.where(following == 0, after, following) == 1  # past a flash that failed
-    closing = ((n_phases == 2) & (share > LEAST_LIQUID))[..., :-1] & (whole | is_bracketed)
-    return xp.where(closing, xp.arange(closing.shape[-1]), -1).max(axis=-1)
-
-
-def _at_node(xp: Any, values: Any, node: Any) -> Any:
-    index = node.reshape(node.shape + (1,) * (values.ndim - node.ndim))
-    chosen = xp.take_along_axis(values, xp.maximum(index, 0), node.ndim)
-    return xp.where(index < 0, xp.nan, chosen).squeeze(node.ndim)
-
-
-Conditions = tuple[jax.Array, jax.Array, _Survey]
-
-
 class _Cloud(Problem):
-    """The unknowns are both liquids' own, the shadow's logit, and ln T."""
+    """A scan of the liquid's stability, from the side on which it is clear."""
 
-    attempts: ClassVar = ("cloud_point", "cloud_point_near_the_critical_one")
+    solvers: ClassVar = ("cloud_point", "cloud_point_near_the_critical_one")
 
     fluid: Fluid
 
-    def cloud_point(self, conditions: Conditions) -> tuple[jax.Array, jax.Array]:
-        """Follow the last tie line that the survey found, until one of its ends is the feed."""
-        P, x, survey = conditions
-        feed = _logit(x)
+    def cloud_point(self, conditions: Conditions) -> Answer:
+        def refine(boundary: Boundary, start: jax.Array) -> Answer:
+            root = boundary.refine(start, 60)
+            is_apart = jnp.abs(_logit_difference(root.value)) > 10 * _CRITICAL
+            return root.value, root.converged & is_apart
 
-        def inside(ln_T: jax.Array, known: tuple) -> tuple[jax.Array, tuple]:
-            """Start from a tie line that holds the feed: a shorter one may be unstable here."""
-            tie = _follow(BinaryLiquid(self.fluid, jnp.exp(ln_T), P), known[1], x)
-            depth = jnp.tanh(feed - tie[-2]) * jnp.tanh(tie[-1] - feed)
-            return depth, (tie, jnp.where(depth > 0, tie, known[1]))
+        return self._scanned(conditions, refine)
 
-        compositions, own = zip(*survey.liquids, strict=True)
-        start = jnp.hstack([*own, *map(_logit, compositions)])
-        # The flash overlooks a split that gains little for each mole, as a dilute polymer's does.
-        stride = 8 * survey.onward
-        zero = find_zero(inside, jnp.log(survey.T), (start, start), stride=stride, reach=80)
-        ln_T, (tie, _), outcome = zero
-
-        liquids, ends = jnp.split(tie[:-2], 2), tie[-2:]
-        swap = jnp.abs(ends[1] - feed) < jnp.abs(ends[0] - feed)
-        liquids, shadow = choose(swap, (liquids[::-1], ends[0]), (liquids, ends[1]))
-        failure = jnp.where(jnp.isnan(survey.T), Outcome.NO_SOLUTION, Outcome.NOT_CONVERGED)
-        unknowns = jnp.concatenate([*liquids, jnp.stack([shadow, ln_T])])
-        found = (outcome == Outcome.OK) & (jnp.abs(shadow - feed) > 10 * _CRITICAL)
-        return unknowns, jnp.where(found, Outcome.OK, failure)
-
-    def cloud_point_near_the_critical_one(
-        self, conditions: Conditions
-    ) -> tuple[jax.Array, jax.Array]:
-        """There the thermodynamic factor is a parabola, and the tie line is centred on its dip."""
-        P, x, survey = conditions
+    def cloud_point_near_the_critical_one(self, conditions: Conditions) -> Answer:
+        """There the thermodynamic factor is a parabola, and the tie line is centred on it."""
+        P, x, mixing = conditions
         feed = _logit(x)
 
         def instability(ln_T: jax.Array, middle: jax.Array) -> tuple[jax.Array, jax.Array]:
             liquid = BinaryLiquid(self.fluid, jnp.exp(ln_T), P)
-            dip = liquid.dip_near(middle)
-            factor = liquid.factor(*liquid.settle(_spinodal(dip.logit, feed)))
-            return jnp.where(jnp.isnan(dip.depth), jnp.nan, -factor), dip.logit
+            least = liquid.minimum_near(middle)
+            factor = liquid.factor(*liquid.converged(_spinodal(least.logit, feed)))
+            return jnp.where(jnp.isnan(least.factor), jnp.nan, -factor), least.logit
 
-        start, stride = jnp.log(survey.T), 8 * survey.onward
-        ln_T, middle, outcome = find_zero(
-            instability, start, feed, stride=stride, reach=80, tolerance=1e-13
-        )
-        liquid, shadow = BinaryLiquid(self.fluid, jnp.exp(ln_T), P), 2 * middle - feed
-        own = jax.vmap(liquid.settle)(jnp.stack([feed, shadow]))[1]
-        expanded = jnp.concatenate([own.ravel(), jnp.stack([shadow, ln_T])])
+        def expand(boundary: Boundary, start: jax.Array) -> Answer:
+            ln_T, middle, outcome = find_root(
+                instability, start[-1], feed, step_size=1e-3 * mixing, reach=80, tolerance=1e-13
+            )
+            liquid, distance = BinaryLiquid(self.fluid, jnp.exp(ln_T), P), jnp.abs(middle - feed)
+            both = jax.vmap(liquid.converged)(jnp.stack([feed, 2 * middle - feed]))[1]
+            ln_ratios = jnp.log(fractions(2 * middle - feed) / boundary.z)
+            expanded = boundary.join(liquid.T, P, ln_ratios, *both)
+            unknowns = boundary.refine(expanded, jnp.where(distance > _CRITICAL, 6, 0)).value
+            found = (outcome == Outcome.OK) & (distance < _NEARLY_CRITICAL)
+            found &= jnp.abs(_logit_difference(unknowns - expanded)) <= distance
+            return unknowns, found & (jnp.abs(boundary.residuals(unknowns)).max() < 1e-8)
 
-        distance = jnp.abs(middle - feed)
-        root = newton(
-            lambda unknowns: self._equal_fugacities(unknowns, conditions),
-            expanded,
-            limit=jnp.where(distance > _CRITICAL, 6, 0),
-            longest_step=distance / 2,
+        return self._scanned(conditions, expand)
+
+    def _scanned(
+        self, conditions: Conditions, refine: Callable[[Boundary, jax.Array], Answer]
+    ) -> Answer:
+        boundary, ends = self._boundary(conditions), jnp.log(jnp.array([HOTTEST, COLDEST]))
+
+        def of_liquids(usual: Starts, density: jax.Array) -> tuple[Starts, jax.Array]:
+            return usual, jnp.where(density > DENSEST_VAPOR, 0.0, jnp.nan)
+
+        def resolve(_: jax.Array, crossing: Crossing, old: Answer) -> tuple[Answer, jax.Array]:
+            start, tpd = crossing.after.details
+            is_liquid = self.fluid.reduced_density(boundary.split(start).vapor) > DENSEST_VAPOR
+            clouds = (
+                crossing.found & (crossing.after.value < 0) & (tpd > -ON_THE_BOUNDARY) & is_liquid
+            )
+            unknowns, found = refine(boundary, jnp.where(clouds, start, jnp.nan))
+            outcome = jnp.where(found, Outcome.OK, Outcome.NOT_CONVERGED)
+            return (unknowns, jnp.where(clouds, outcome, old[1])), clouds
+
+        phase = self.fluid.phase_start(ends[0], ends[0], boundary.z, True)
+        none = jnp.full(2 * len(phase) + 3, jnp.nan, float)
+        return scan(
+            lambda _, ln_T: read_stability(boundary, of_liquids, ln_T),
+            lambda _: jnp.where(conditions[2] > 0, ends, ends[::-1])[None],
+            resolve,
+            (none, jnp.asarray(Outcome.NO_SOLUTION, int)),
+            Minimum(none, none[0]),
+            SCAN_TOLERANCE,
         )
-        mismatch = self._equal_fugacities(root.value, conditions)
-        found = (outcome == Outcome.OK) & (distance < _NEARLY_CRITICAL)
-        found &= (jnp.abs(mismatch).max() < 1e-8) & (jnp.abs(root.value[-2] - shadow) <= distance)
-        return root.value, jnp.where(found, Outcome.OK, Outcome.NOT_CONVERGED)
 
     def accepts(self, conditions: Conditions) -> jax.Array:
-        P, x, _ = conditions
-        return make_sense(x, P)
+        return make_sense(conditions[1], conditions[0])
 
     def residuals(self, unknowns: jax.Array, conditions: Conditions) -> jax.Array:
-        is_critical = jnp.abs(unknowns[-2] - _logit(conditions[1])) <= 2 * _CRITICAL
-        return jnp.where(
-            is_critical,
-            self._critical_expansion(unknowns, conditions),
-            self._equal_fugacities(unknowns, conditions),
-        )
+        boundary = self._boundary(conditions)
+        is_critical = jnp.abs(_logit_difference(unknowns)) <= 2 * _CRITICAL
+        expansion = _critical_expansion(boundary, unknowns)
+        return jnp.where(is_critical, expansion, boundary.residuals(unknowns))
 
-    def _equal_fugacities(self, unknowns: jax.Array, conditions: Conditions) -> jax.Array:
-        P, x, _ = conditions
-        liquid = BinaryLiquid(self.fluid, jnp.exp(unknowns[-1]), P)
-        return _tie_line(liquid, unknowns[:-2], _logit(x), unknowns[-2], x)
+    def report(self, unknowns: jax.Array, conditions: Conditions) -> tuple[Solved, Solved]:
+        return self._boundary(conditions).phases(unknowns)
 
-    def _critical_expansion(self, unknowns: jax.Array, conditions: Conditions) -> jax.Array:
-        """The factor has no slope between the two liquids, and is zero on their spinodal."""
-        P, x, _ = conditions
-        liquid = BinaryLiquid(self.fluid, jnp.exp(unknowns[-1]), P)
-        feed, shadow, (of_feed, of_shadow) = _logit(x), unknowns[-2], jnp.split(unknowns[:-2], 2)
-        middle, of_middle = (feed + shadow) / 2, (of_feed + of_shadow) / 2
-        slope = liquid.factor_and_slope(middle, of_middle)[1]
-        factor = liquid.factor(_spinodal(middle, feed), _spinodal(of_middle, of_feed))
-        own = liquid.residuals(feed, of_feed), liquid.residuals(shadow, of_shadow)
-        return jnp.hstack([*own, slope, factor])
+    def _boundary(self, conditions: Conditions) -> Boundary:
+        return Boundary(self.fluid, conditions[0], normalized(conditions[1]), "cloud", False)
 
-    def report(self, unknowns: jax.Array, conditions: Conditions) -> list[Solved]:
-        P, x, _ = conditions
-        liquid = BinaryLiquid(self.fluid, jnp.exp(unknowns[-1]), P)
-        return list(map(liquid.solved, (_logit(x), unknowns[-2]), jnp.split(unknowns[:-2], 2)))
+
+def _critical_expansion(boundary: Boundary, unknowns: jax.Array) -> jax.Array:
+    """The factor is least halfway between the two liquids, and is zero on their spinodal."""
+    T, P, x, _, of_feed, of_shadow = boundary.split(unknowns)
+    liquid, feed = BinaryLiquid(boundary.fluid, T, P), _logit(x)
+    middle, of_middle = feed + _logit_difference(unknowns) / 2, (of_feed + of_shadow) / 2
+    derivative = liquid.factor_and_derivative(middle, of_middle)[1]
+    factor = liquid.factor(_spinodal(middle, feed), _spinodal(of_middle, of_feed))
+    usual = boundary.residuals(unknowns)
+    return jnp.hstack([usual[:-3], derivative, usual[-1], factor])
 
 
 def _spinodal(middle: jax.Array, end: jax.Array) -> jax.Array:
@@ -226,42 +183,11 @@ def _spinodal(middle: jax.Array, end: jax.Array) -> jax.Array:
     return middle + (end - middle) / math.sqrt(3)
 
 
-def _follow(liquid: BinaryLiquid, start: jax.Array, x: jax.Array) -> jax.Array:
-    """The tie line near `start`, as both liquids' own unknowns and their logits; or NaN.
-
-    A chain's thousands of segments magnify any error in its density, so the liquids are settled
-    before each step in their compositions.
-    """
-
-    def advance(carry: tuple) -> tuple[tuple, jax.Array]:
-        tie, settling, _ = carry
-        pinned = settling & (np.arange(len(tie)) >= len(tie) - 2)
-        root = newton(
-            lambda at: jnp.where(pinned, at - tie, _tie_line(liquid, at[:-2], at[-2], at[-1], x)),
-            tie,
-            limit=jnp.where(settling, 10, 1),
-            longest_step=jnp.maximum(0.7, (jnp.abs(tie) - _DILUTE) / 4),
-            admissible=lambda pivots: jnp.all(pivots[:-1] > 0),
-        )
-        apart = (root.value[-2] - root.value[-1]) * jnp.sign(start[-2] - start[-1]) > LEAST_GAP
-        sound = apart & jnp.where(settling, root.converged, root.pivots[0] > 0)
-        found = sound & ~settling & (jnp.abs(root.value - tie).max() < _NEAR)
-        return (root.value, ~settling, found), sound & ~found
-
-    tie, _, found = iterate(advance, (start, jnp.array(True), jnp.array(False)), 60)
-    return jnp.where(found, tie, jnp.nan)
-
-
-def _tie_line(
-    liquid: BinaryLiquid, own: jax.Array, one: jax.Array, other: jax.Array, x: jax.Array
-) -> jax.Array:
-    """The residuals of both liquids' own unknowns; then equal slopes, and equal tangents at `x`."""
-    (first, of_first), (second, of_second) = map(liquid.phase, (one, other), jnp.split(own, 2))
-    difference = first - second
-    equalities = jnp.stack([difference[0] - difference[1], x @ difference])
-    return jnp.concatenate([of_first, of_second, equalities])
-
-
 def _logit(x: jax.Array) -> jax.Array:
     first, second = jnp.log(jnp.maximum(x, 1e-300))
     return first - second
+
+
+def _logit_difference(unknowns: jax.Array) -> jax.Array:
+    """The shadow's less the feed's."""
+    return unknowns[-3] - unknowns[-2]

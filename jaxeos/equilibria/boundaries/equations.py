@@ -1,6 +1,6 @@
-"""The equations of a bubble or a dew point, and Newton's method on them."""
+"""The equations of a bubble, dew or cloud point, and Newton's method on them."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import equinox as eqx
 import jax
@@ -9,6 +9,10 @@ from jax.typing import ArrayLike
 
 from jaxeos.models.fluid import Fluid
 from jaxeos.numerics.newton import Root, newton
+from jaxeos.properties.phase import Solved
+from jaxeos.stability.identification import density_difference
+from jaxeos.stability.phases import Guess
+from jaxeos.stability.surface import Surface
 
 # The rounding error of a polymer's ln f. Next to a critical point it keeps Newton's steps long.
 _NOISE = 1e-11
@@ -24,82 +28,93 @@ def scaled(z: jax.Array, ln_ratios: jax.Array) -> jax.Array:
 
 
 class Sides(NamedTuple):
-    """A liquid and a vapour at one temperature and pressure."""
+    """A liquid and a vapour; or at a cloud point, the feed and its shadow."""
 
     T: jax.Array
     P: jax.Array
     x: jax.Array
     y: jax.Array
-    liquid: jax.Array  # each phase's own unknowns
+    liquid: jax.Array  # each phase's variables
     vapor: jax.Array
 
 
 class Boundary(eqx.Module):
-    """A phase of composition `z` meets the first trace of another, at a `given` T or P.
+    """A feed `z` meets the first trace of an incipient phase, at a `given` T or P.
 
-    The unknowns are the liquid's own, the vapour's own, the logarithms of the new phase's mole
-    fractions over z, and the logarithm of whichever of T and P is sought. A component at z = 0 is
-    then an ordinary one.
+    The unknowns are the variables of both `Sides`, the logarithms of the incipient phase's mole
+    fractions over z, and ln T or ln P. A component at z = 0 is then an ordinary one.
     """
 
     fluid: Fluid
     given: jax.Array
     z: jax.Array
-    bubble: bool = eqx.field(static=True)
+    kind: Literal["bubble", "dew", "cloud"] = eqx.field(static=True)
     at_temperature: bool = eqx.field(static=True)
 
     @property
+    def is_dew(self) -> bool:
+        return self.kind == "dew"
+
+    @property
     def onward(self) -> int:
-        """The sign of a change in what is sought that leads from the vapour to the liquid."""
+        """The sign of a change in the last unknown that leads from the vapour to the liquid."""
         return 1 if self.at_temperature else -1
 
     def join(
         self, T: jax.Array, P: jax.Array, ln_ratios: jax.Array, liquid: jax.Array, vapor: jax.Array
     ) -> jax.Array:
-        sought = jnp.log(P if self.at_temperature else T)
-        return jnp.concatenate([liquid, vapor, ln_ratios, sought[None]])
+        ln_T_or_P = jnp.log(P if self.at_temperature else T)
+        return jnp.concatenate([liquid, vapor, ln_ratios, ln_T_or_P[None]])
+
+    def from_trial(self, at: Surface, feed: Guess, trial: Guess) -> jax.Array:
+        """The unknowns, with a trial phase of the stability test for the incipient one."""
+        liquid, vapor = (trial, feed) if self.is_dew else (feed, trial)
+        return self.join(at.T, at.P, trial.ln_x - feed.ln_x, liquid.variables, vapor.variables)
 
     def split(self, unknowns: jax.Array) -> Sides:
         liquid, vapor = jnp.split(unknowns[: -len(self.z) - 1], 2)
         amounts = scaled(self.z, self.ln_ratios(unknowns))
-        new = amounts / amounts.sum() if len(self.z) > 1 else self.z
-        T, P = self.temperature_and_pressure(unknowns[-1])
-        x, y = (self.z, new) if self.bubble else (new, self.z)
-        return Sides(T, P, x, y, liquid, vapor)
+        incipient = amounts / amounts.sum() if len(self.z) > 1 else self.z
+        at = self.surface(unknowns[-1])
+        x, y = (incipient, self.z) if self.is_dew else (self.z, incipient)
+        return Sides(at.T, at.P, x, y, liquid, vapor)
 
-    def temperature_and_pressure(self, sought: jax.Array) -> tuple[jax.Array, jax.Array]:
-        other = jnp.exp(sought)
-        return (self.given, other) if self.at_temperature else (other, self.given)
+    def surface(self, ln_T_or_P: jax.Array, by_newton: bool = True) -> Surface:
+        other = jnp.exp(ln_T_or_P)
+        T, P = (self.given, other) if self.at_temperature else (other, self.given)
+        return Surface(self.fluid, T, P, None, by_newton)
+
+    def phases(self, unknowns: jax.Array) -> tuple[Solved, Solved]:
+        T, P, x, y, liquid, vapor = self.split(unknowns)
+        return Solved.of(self.fluid, T, P, x, liquid), Solved.of(self.fluid, T, P, y, vapor)
 
     @jax.jit
     def residuals(self, unknowns: jax.Array) -> jax.Array:
         T, P, x, y, liquid, vapor = self.split(unknowns)
         in_liquid, of_liquid = self.fluid.phase(T, P, x, liquid, True)
-        in_vapor, of_vapor = self.fluid.phase(T, P, y, vapor, False)
+        in_vapor, of_vapor = self.fluid.phase(T, P, y, vapor, self.kind == "cloud")
         ln_ratios = self.ln_ratios(unknowns)
-        fugacities = ln_ratios + (in_vapor - in_liquid if self.bubble else in_liquid - in_vapor)
+        fugacities = ln_ratios + (in_liquid - in_vapor if self.is_dew else in_vapor - in_liquid)
         total = jnp.log(scaled(self.z, ln_ratios).sum()) if len(self.z) > 1 else ln_ratios[0]
         return jnp.concatenate([of_liquid, of_vapor, fugacities, total[None]])
 
     def refine(self, start: jax.Array, limit: ArrayLike) -> Root:
-        """Both phases stay mechanically stable, and the new one stable to diffusion."""
-        own = jnp.full(len(start) - len(self.z) - 1, 2.0)
+        """Both phases stay mechanically stable, and the incipient one stable to diffusion."""
+        of_phases = jnp.full(len(start) - len(self.z) - 1, 2.0)
         # A trace, such as a polymer in the vapour, may move freely while it stays one.
         headroom = jnp.maximum(-jnp.log(self.z) - self.ln_ratios(start) - 10, 0)
-        sought = jnp.array([2.0 if self.at_temperature else 0.1])
+        of_T_or_P = jnp.array([2.0 if self.at_temperature else 0.1])
         return newton(
             self.residuals,
             start,
             limit=limit,
-            longest_step=jnp.concatenate([own, 2 + headroom / 4, sought]),
+            longest_step=jnp.concatenate([of_phases, 2 + headroom / 4, of_T_or_P]),
             admissible=lambda pivots: jnp.all(pivots[:-1] > 0),
             noise=_NOISE,
         )
 
-    def contrast(self, unknowns: jax.Array) -> jax.Array:
-        """1 for a thin vapour, and 0 at a critical point or on the trivial solution."""
-        sides = self.split(unknowns)
-        return 1 - self.fluid.packing(sides.vapor, False) / self.fluid.packing(sides.liquid, True)
+    def density_difference(self, unknowns: jax.Array) -> jax.Array:
+        return density_difference(self.fluid, *self.split(unknowns)[-2:])
 
     def ln_ratios(self, unknowns: jax.Array) -> jax.Array:
         return unknowns[-len(self.z) - 1 : -1]

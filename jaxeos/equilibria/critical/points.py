@@ -10,15 +10,15 @@ import numpy as np
 
 from jaxeos.calculation.conditions import Condition, broadcast, make_sense, normalized
 from jaxeos.calculation.description import Option, calculation
-from jaxeos.equilibria.critical.binary_liquid import BinaryLiquid, Dip, require_binary
-from jaxeos.equilibria.critical.fluctuations import Fluctuations, softest
+from jaxeos.equilibria.critical.binary_liquid import BinaryLiquid, Minimum, require_binary
+from jaxeos.equilibria.critical.fluctuations import Fluctuations, lowest_mode
 from jaxeos.errors import InputError, unknown
 from jaxeos.models.equation_of_state import EquationOfState
 from jaxeos.models.fluid import Fluid
 from jaxeos.models.model import Model
 from jaxeos.numerics.newton import choose, iterate
 from jaxeos.numerics.problem import Problem, solve
-from jaxeos.numerics.scalar_root import find_zero
+from jaxeos.numerics.scalar_root import find_root
 from jaxeos.numerics.status import Outcome
 from jaxeos.properties.phase import Solved
 from jaxeos.properties.states import State
@@ -70,9 +70,9 @@ def require_density(model: Model, what: str) -> EquationOfState:
 
 
 class _Critical(Problem):
-    """The unknowns are the bonds, the softest mode, ln T and the logit of the packing."""
+    """The unknowns are the bonds, the lowest mode, ln T and the logit of the packing."""
 
-    attempts: ClassVar = ("critical_point",)
+    solvers: ClassVar = ("critical_point",)
 
     fluid: EquationOfState
 
@@ -80,30 +80,30 @@ class _Critical(Problem):
         """Along the spinodal, from the density at which small molecules are critical."""
         x = normalized(conditions[1])
 
-        def skewness(logit: jax.Array, unknowns: jax.Array) -> tuple[jax.Array, jax.Array]:
-            def stiffness(ln_T: jax.Array, _: object) -> tuple[jax.Array, Conditions]:
-                phase = Fluctuations.settled(self.fluid, jnp.exp(ln_T), x, logit)
-                least, mode = softest(phase.stiffness(), x)
-                return least, (phase.unknowns[:-1], mode)
+        def cubic_form(logit: jax.Array, unknowns: jax.Array) -> tuple[jax.Array, jax.Array]:
+            def least_eigenvalue(ln_T: jax.Array, _: object) -> tuple[jax.Array, Conditions]:
+                phase = Fluctuations.converged(self.fluid, jnp.exp(ln_T), x, logit)
+                least, mode = lowest_mode(phase.hessian(), x)
+                return least, (phase.variables[:-1], mode)
 
             before, old_mode = self._split(unknowns, x)
-            ln_T, (bonds, mode), outcome = find_zero(
-                stiffness,
+            ln_T, (bonds, mode), outcome = find_root(
+                least_eigenvalue,
                 unknowns[-2],
-                (before.unknowns[:-1], old_mode),
-                stride=-0.25,
+                (before.variables[:-1], old_mode),
+                step_size=-0.25,
                 reach=20,
                 tolerance=1e-12,
             )
             mode = jnp.where((x * mode) @ old_mode < 0, -mode, mode)
             unknowns = jnp.concatenate([bonds, mode, jnp.stack([ln_T, logit])])
-            value = self._split(unknowns, x)[0].skewness(mode)
+            value = self._split(unknowns, x)[0].cubic_form(mode)
             return jnp.where(outcome == Outcome.OK, -value, jnp.nan), unknowns
 
         T = jnp.array(500.0)
-        thin = self.fluid.unknowns_at(T, x, 0.3 * self.fluid.reference.liquid_packing)
-        start = jnp.concatenate([thin[:-1], jnp.ones_like(x), jnp.log(T)[None], thin[-1:]])
-        _, unknowns, outcome = find_zero(skewness, start[-1], start, stride=0.25, reach=24)
+        gas = self.fluid.variables_at(T, x, 0.3 * self.fluid.reference.liquid_packing)
+        start = jnp.concatenate([gas[:-1], jnp.ones_like(x), jnp.log(T)[None], gas[-1:]])
+        _, unknowns, outcome = find_root(cubic_form, start[-1], start, step_size=0.25, reach=24)
         in_tension = (outcome == Outcome.OK) & (self.report(unknowns, conditions).P <= 0)
         return unknowns, jnp.where(in_tension, Outcome.NO_SOLUTION, outcome)
 
@@ -112,48 +112,48 @@ class _Critical(Problem):
 
     def residuals(self, unknowns: jax.Array, conditions: Conditions) -> jax.Array:
         phase, mode = self._split(unknowns, normalized(conditions[1]))
-        return jnp.append(phase.on_spinodal(mode), phase.skewness(mode))
+        return jnp.append(phase.on_spinodal(mode), phase.cubic_form(mode))
 
     def report(self, unknowns: jax.Array, conditions: Conditions) -> Solved:
         return self._split(unknowns, normalized(conditions[1]))[0].solved()
 
     def _split(self, unknowns: jax.Array, x: jax.Array) -> tuple[Fluctuations, jax.Array]:
         bonds, mode = unknowns[: -len(x) - 2], unknowns[-len(x) - 2 : -2]
-        own = jnp.append(bonds, unknowns[-1])
-        return Fluctuations(self.fluid, jnp.exp(unknowns[-2]), x, own), mode
+        variables = jnp.append(bonds, unknowns[-1])
+        return Fluctuations(self.fluid, jnp.exp(unknowns[-2]), x, variables), mode
 
 
 class _Consolute(Problem):
-    """The thermodynamic factor has a minimum of zero. Unknowns: the liquid's own, logit, ln T."""
+    """The thermodynamic factor has a minimum of zero. Unknowns: the variables, the logit, ln T."""
 
-    attempts: ClassVar = ("critical_solution_point",)
+    solvers: ClassVar = ("critical_solution_point",)
 
     fluid: Fluid
 
     def critical_solution_point(self, conditions: Conditions) -> tuple[jax.Array, jax.Array]:
         P, mixing = conditions
-        stride = mixing * math.log(HOTTEST / COLDEST) / (_TEMPERATURES - 1)
+        step_size = mixing * math.log(HOTTEST / COLDEST) / (_TEMPERATURES - 1)
 
         def visit(carry: tuple) -> tuple[tuple, bool]:
             """Note the last temperature at which a split is seen to close."""
             ln_T, before, closing = carry
-            dip, there = BinaryLiquid(self.fluid, jnp.exp(ln_T), P).scan(before.logit)
-            closed = (before.depth < 0) & (dip.depth >= 0) & (there > 0)
-            closing = choose(closed, (before.logit, ln_T - stride), closing)
-            return (ln_T + stride, dip, closing), True
+            minimum, there = BinaryLiquid(self.fluid, jnp.exp(ln_T), P).scan(before.logit)
+            closed = (before.factor < 0) & (minimum.factor >= 0) & (there > 0)
+            closing = choose(closed, (before.logit, ln_T - step_size), closing)
+            return (ln_T + step_size, minimum, closing), True
 
         def least_factor(ln_T: jax.Array, logit: jax.Array) -> tuple[jax.Array, jax.Array]:
-            dip = BinaryLiquid(self.fluid, jnp.exp(ln_T), P).dip_near(logit)
-            return -dip.depth, dip.logit
+            minimum = BinaryLiquid(self.fluid, jnp.exp(ln_T), P).minimum_near(logit)
+            return -minimum.factor, minimum.logit
 
         nothing = jnp.array(jnp.nan, float)
         first = jnp.log(jnp.where(mixing > 0, COLDEST, HOTTEST)).astype(float)
-        begin = first, Dip(nothing, nothing), (nothing, nothing)
+        begin = first, Minimum(nothing, nothing), (nothing, nothing)
         logit, ln_T = iterate(visit, begin, _TEMPERATURES)[-1]
-        zero = find_zero(least_factor, ln_T, logit, stride=stride, reach=4)
-        logit, own = BinaryLiquid(self.fluid, jnp.exp(zero.place), P).settle(zero.memory)
-        unknowns = jnp.append(own, jnp.stack([logit, zero.place]))
-        return unknowns, jnp.where(jnp.isnan(ln_T), Outcome.NO_SOLUTION, zero.outcome)
+        root = find_root(least_factor, ln_T, logit, step_size=step_size, reach=4)
+        logit, variables = BinaryLiquid(self.fluid, jnp.exp(root.place), P).converged(root.memory)
+        unknowns = jnp.append(variables, jnp.stack([logit, root.place]))
+        return unknowns, jnp.where(jnp.isnan(ln_T), Outcome.NO_SOLUTION, root.outcome)
 
     def accepts(self, conditions: Conditions) -> jax.Array:
         return make_sense(jnp.ones(1), conditions[0])
@@ -161,7 +161,7 @@ class _Consolute(Problem):
     def residuals(self, unknowns: jax.Array, conditions: Conditions) -> jax.Array:
         liquid = BinaryLiquid(self.fluid, jnp.exp(unknowns[-1]), conditions[0])
         at = unknowns[-2], unknowns[:-2]
-        return jnp.append(liquid.residuals(*at), liquid.factor_and_slope(*at)[::-1])
+        return jnp.append(liquid.residuals(*at), liquid.factor_and_derivative(*at)[::-1])
 
     def report(self, unknowns: jax.Array, conditions: Conditions) -> Solved:
         liquid = BinaryLiquid(self.fluid, jnp.exp(unknowns[-1]), conditions[0])

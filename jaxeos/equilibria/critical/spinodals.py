@@ -10,19 +10,19 @@ from jaxeos.calculation.conditions import Condition, broadcast, make_sense, norm
 from jaxeos.calculation.description import calculation
 from jaxeos.calculation.layout import Layout
 from jaxeos.equilibria.critical.binary_liquid import SPACING, BinaryLiquid, require_binary
-from jaxeos.equilibria.critical.fluctuations import Fluctuations, softest
+from jaxeos.equilibria.critical.fluctuations import Fluctuations, lowest_mode
 from jaxeos.equilibria.critical.points import require_density
 from jaxeos.errors import InputError
 from jaxeos.models.equation_of_state import EquationOfState
 from jaxeos.models.fluid import Fluid
 from jaxeos.models.model import Model
 from jaxeos.numerics.problem import Problem, solve
-from jaxeos.numerics.scalar_root import find_zero
+from jaxeos.numerics.scalar_root import find_root
 from jaxeos.numerics.status import Outcome
 from jaxeos.properties.phase import Solved
 from jaxeos.properties.states import STATE, State
 
-_THINNEST = 1e-5  # as a packing
+_LEAST_PACKING = 1e-5  # as a packing
 _LIMITS = Layout(STATE, usual=("P", "x", "density"), each=tuple(STATE), slot="limit")
 
 Conditions = tuple[jax.Array, jax.Array, jax.Array]
@@ -61,9 +61,9 @@ def spinodal(
 
 
 class _InDensity(Problem):
-    """The unknowns are the bonds, the softest mode and the logit of the packing."""
+    """The unknowns are the bonds, the lowest mode and the logit of the packing."""
 
-    attempts: ClassVar = ("spinodal_density",)
+    solvers: ClassVar = ("spinodal_density",)
 
     fluid: EquationOfState
 
@@ -71,20 +71,20 @@ class _InDensity(Problem):
         T, x, inwards = conditions
         x = normalized(x)
 
-        def stiffness(logit: jax.Array, _: jax.Array) -> tuple[jax.Array, jax.Array]:
-            phase = Fluctuations.settled(self.fluid, T, x, logit)
-            least, mode = softest(phase.stiffness(), x)
-            return least, jnp.concatenate([phase.unknowns[:-1], mode, logit[None]])
+        def least_eigenvalue(logit: jax.Array, _: jax.Array) -> tuple[jax.Array, jax.Array]:
+            phase = Fluctuations.converged(self.fluid, T, x, logit)
+            least, mode = lowest_mode(phase.hessian(), x)
+            return least, jnp.concatenate([phase.variables[:-1], mode, logit[None]])
 
-        packing = jnp.where(inwards > 0, _THINNEST, self.fluid.reference.liquid_packing)
-        start = self.fluid.unknowns_at(T, x, packing)
+        packing = jnp.where(inwards > 0, _LEAST_PACKING, self.fluid.reference.liquid_packing)
+        start = self.fluid.variables_at(T, x, packing)
         blank = jnp.zeros(len(start) + len(x))
-        zero = find_zero(stiffness, start[-1], blank, stride=0.25 * inwards, reach=60)
-        # The thin side's walk, on finding nothing, ends among the states that no liquid reaches.
+        root = find_root(least_eigenvalue, start[-1], blank, step_size=0.25 * inwards, reach=60)
+        # The search from the gas, on finding nothing, ends among the states that no liquid reaches.
         too_dense = (inwards > 0) & (
-            jax.nn.sigmoid(zero.place) > self.fluid.reference.liquid_packing
+            jax.nn.sigmoid(root.place) > self.fluid.reference.liquid_packing
         )
-        return zero.memory, jnp.where(too_dense, Outcome.NO_SOLUTION, zero.outcome)
+        return root.memory, jnp.where(too_dense, Outcome.NO_SOLUTION, root.outcome)
 
     def accepts(self, conditions: Conditions) -> jax.Array:
         T, x, _ = conditions
@@ -99,33 +99,34 @@ class _InDensity(Problem):
 
     def _phase(self, unknowns: jax.Array, conditions: Conditions) -> Fluctuations:
         T, x, _ = conditions
-        own = jnp.append(unknowns[: -len(x) - 1], unknowns[-1])
-        return Fluctuations(self.fluid, T, normalized(x), own)
+        variables = jnp.append(unknowns[: -len(x) - 1], unknowns[-1])
+        return Fluctuations(self.fluid, T, normalized(x), variables)
 
 
 class _InComposition(Problem):
-    """The unknowns are the liquid's own, and the logit of its composition."""
+    """The unknowns are the liquid's variables, and the logit of its composition."""
 
-    attempts: ClassVar = ("spinodal_composition",)
+    solvers: ClassVar = ("spinodal_composition",)
 
     fluid: Fluid
 
     def spinodal_composition(self, conditions: Conditions) -> tuple[jax.Array, jax.Array]:
-        """Inwards from either side of the factor's deepest dip."""
+        """Inwards from either side of the factor's deepest minimum."""
         T, P, inwards = conditions
         liquid = BinaryLiquid(self.fluid, T, P)
 
         def factor(logit: jax.Array, _: jax.Array) -> tuple[jax.Array, jax.Array]:
-            logit, own = liquid.settle(logit)
-            return liquid.factor(logit, own), own
+            logit, variables = liquid.converged(logit)
+            return liquid.factor(logit, variables), variables
 
-        dip, _ = liquid.scan(jnp.zeros(()))
-        start = dip.logit - inwards * SPACING / 2
-        zero = find_zero(factor, start, liquid.start(start), stride=inwards * SPACING, reach=40)
-        # A walk that has gone far past the dip has found none of its limits.
-        missed = jnp.isnan(start) | (inwards * (zero.place - dip.logit) > SPACING)
-        outcome = jnp.where(missed, Outcome.NO_SOLUTION, zero.outcome)
-        return jnp.append(zero.memory, zero.place), outcome
+        minimum, _ = liquid.scan(jnp.zeros(()))
+        blank = self.fluid.phase_start(T, P, jnp.full(2, 0.5), True)
+        start = minimum.logit - inwards * SPACING / 2
+        root = find_root(factor, start, blank, step_size=inwards * SPACING, reach=40)
+        # A search that has gone far past the minimum has found none of its limits.
+        missed = jnp.isnan(start) | (inwards * (root.place - minimum.logit) > SPACING)
+        outcome = jnp.where(missed, Outcome.NO_SOLUTION, root.outcome)
+        return jnp.append(root.memory, root.place), outcome
 
     def accepts(self, conditions: Conditions) -> jax.Array:
         return make_sense(jnp.ones(1), *conditions[:2])

@@ -8,23 +8,23 @@ import numpy as np
 import pandas as pd
 
 from jaxeos.equilibria.boundaries.bubble_dew import bubble_point
-from jaxeos.equilibria.critical.binary_liquid import LEAST_LIQUID
 from jaxeos.equilibria.critical.points import critical_point
-from jaxeos.equilibria.diagrams.tracing import Basis, rows, share, spread, trace, unconverged, warn
+from jaxeos.equilibria.diagrams.tracing import Basis, rows, spread, trace, unconverged, warn
 from jaxeos.equilibria.flash import Flash, flash
 from jaxeos.models.model import Model
+from jaxeos.properties.states import reduced_density
+from jaxeos.stability.identification import CRITICAL, DENSEST_VAPOR
 
 _COLUMNS = {"T": "T_K", "P": "P_Pa"}
 _FRACTIONS = ("x1", "second_x1", "y1")
 _MASS_FRACTIONS = ("w1", "second_w1", "vapor_w1")
-# Phases whose logits of composition, or whose relative packings, are this near are about to merge.
+# Phases whose logits of composition, or whose relative densities, are this near are about to merge.
 _NEARLY_CRITICAL = 0.3
 # The two ends of a three-phase line agree in T or P, and in their vapour, at least this well.
 _SAME = 1e-3
 # A curve is traced to within this of the critical point that ends it, in T or P.
 _NEAR_AN_END = 0.02
 _PUREST = 1e-9  # of the grid's mixtures
-_SURELY_VAPOR = 0.3  # as a share of a cold liquid's packing
 
 
 @dataclass(frozen=True)
@@ -66,28 +66,31 @@ class Section:
             first_boils, second_boils = (y * x[:, ::-1]).T
             alike = np.isclose(first_boils, second_boils, rtol=1e-11, atol=0)
             enrichment = np.where(alike, 0.0, np.sign(first_boils - second_boils))
+            liquid, vapor = (
+                np.asarray(reduced_density(each)) for each in (point.liquid, point.vapor)
+            )
             return rows(
                 point.liquid.stable,
                 unconverged(point) & (x.min(axis=1) > 0),  # A pure polymer does not boil.
                 level=getattr(point, self.varied),
                 x1=first,
                 y1=y[:, 0],
-                contrast=1 - share(point.vapor) / share(point.liquid),
-                packing=share(point.vapor),
+                density_difference=1 - vapor / liquid,
+                vapor_density=vapor,
                 # Its jump at an azeotrope draws the refinement there.
                 enrichment=np.where(x.min(axis=1) > 0, enrichment, np.nan),
             )
 
         grid = np.concatenate([[0.0], spread(100, _PUREST), [1.0]])
         curve = trace(compute, grid)
-        # A branch whose second phase is never thin has been reached round a light liquid's
+        # A branch whose second phase is never a vapour has been reached round a light liquid's
         # critical point, and belongs to the two liquids.
-        curve = curve[curve.groupby("branch").packing.transform("min") < LEAST_LIQUID]
+        curve = curve[curve.groupby("branch").vapor_density.transform("min") < DENSEST_VAPOR]
         return curve.assign(kind="vapor_liquid", branch=pd.factorize(curve.branch)[0] + 1)
 
     def _with_critical_ends(self, boiling: pd.DataFrame) -> pd.DataFrame:
         ends = _inner_ends(boiling)
-        merging = ends[ends.contrast < _NEARLY_CRITICAL]
+        merging = ends[ends.density_difference < _NEARLY_CRITICAL]
         merging = merging[(merging.x1 - merging.y1).abs() < 0.02]
         found = []
         for end in merging.to_dict("records"):
@@ -145,7 +148,7 @@ class Section:
         """At each level, the widest that any of a row of feeds splits along."""
         conditions: Any = {self.held: self.value, self.varied: levels[:, None]}
         split = flash(self.model, **conditions, z=feeds)
-        dense = share(split.phases[0]) > LEAST_LIQUID
+        dense = np.asarray(reduced_density(split.phases[0])) > DENSEST_VAPOR
         if boiling is not None:
             is_beside = (boiling.level.min() <= levels) & (levels <= boiling.level.max())
             dense = np.where(is_beside[:, None], ~self._boils(split), dense)
@@ -158,14 +161,16 @@ class Section:
 
     def _boils(self, split: Flash) -> np.ndarray:
         """Whether a tie line is one of the boiling curve's. A dense phase may be its vapour."""
-        doubtful = (share(split.phases[0]) > _SURELY_VAPOR) & (np.asarray(split.n_phases) == 2)
+        uncertain = (np.asarray(reduced_density(split.phases[0])) > CRITICAL) & (
+            np.asarray(split.n_phases) == 2
+        )
         held: Any = {self.held: self.value}
-        ends = np.asarray(split.x)[doubtful][:, :2]
-        boils = ~doubtful
+        ends = np.asarray(split.x)[uncertain][:, :2]
+        boils = ~uncertain
         if len(ends):
             boiling = getattr(bubble_point(self.model, **held, x=ends), self.varied)
-            level = np.asarray(getattr(split, self.varied))[doubtful, None]
-            boils[doubtful] = np.isclose(boiling, level, rtol=1e-8, atol=0).any(axis=1)
+            level = np.asarray(getattr(split, self.varied))[uncertain, None]
+            boils[uncertain] = np.isclose(boiling, level, rtol=1e-8, atol=0).any(axis=1)
         return boils
 
     def _named(self, table: pd.DataFrame) -> pd.DataFrame:

@@ -43,9 +43,9 @@ def saturation_curve(model: Model, limits: tuple[float, float] | None) -> pd.Dat
 def envelope(model: Model, z: np.ndarray, limits: tuple[float, float] | None) -> pd.DataFrame:
     """The rows run up the bubble curve, over the top and down the dew curve."""
     if limits is None:
-        survey = np.geomspace(4, 2000, 150)
-        found = dew_point(model, T=survey, y=z).ok, bubble_point(model, T=survey, x=z).ok
-        hottest = survey[np.any(found, axis=0)].max(initial=0)
+        T = np.geomspace(4, 2000, 150)
+        found = dew_point(model, T=T, y=z).ok, bubble_point(model, T=T, x=z).ok
+        hottest = T[np.any(found, axis=0)].max(initial=0)
         if not hottest:
             raise InputError("no boundary was found to scale the envelope by; give a range of T")
         limits = _COLDEST * hottest, 1.05 * hottest
@@ -113,11 +113,11 @@ class _Feed:
     def bubbles(self, T: np.ndarray) -> pd.DataFrame:
         point = bubble_point(self.model, T=T, x=self.z)
         P, failed = np.array(point.P), unconverged(point)
-        unsettled = ~np.asarray(point.stable) & (self.hottest_bubble > T)
+        metastable = ~np.asarray(point.stable) & (self.hottest_bubble > T)
         P[~np.asarray(point.stable)] = np.nan
-        if unsettled.any():
-            first_vapor = flash(self.model, T=T[unsettled], z=self.z, vapor_fraction=0.0)
-            P[unsettled], failed[unsettled] = first_vapor.P, unconverged(first_vapor)
+        if metastable.any():
+            first_vapor = flash(self.model, T=T[metastable], z=self.z, vapor_fraction=0.0)
+            P[metastable], failed[metastable] = first_vapor.P, unconverged(first_vapor)
         return rows(np.isfinite(P), failed, T_K=T, P_Pa=P)
 
     def redissolves(self, T: np.ndarray, dew: np.ndarray) -> np.ndarray:

@@ -135,5 +135,5 @@ class Liquidus:
 
 
 def _ln_f_over_x(phase: Phase) -> jax.Array:
-    T, P, x, _, unknowns = phase.at
-    return phase.fluid.phase(T, P, x, unknowns, True)[0]
+    T, P, x, _, variables = phase.at
+    return phase.fluid.phase(T, P, x, variables, True)[0]

@@ -5,10 +5,11 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from jaxeos.equilibria.critical.binary_liquid import LEAST_LIQUID
-from jaxeos.equilibria.diagrams.tracing import Basis, share, spread, unconverged, warn_of
+from jaxeos.equilibria.diagrams.tracing import Basis, spread, unconverged, warn_of
 from jaxeos.equilibria.flash import Flash, flash
 from jaxeos.models.model import Model
+from jaxeos.properties.states import reduced_density
+from jaxeos.stability.identification import DENSEST_VAPOR
 
 _SPACING = 0.008  # between the tie lines that are kept, as a fraction
 _NEIGHBOURS = 0.12  # tie lines that are farther apart than this belong to different regions
@@ -21,9 +22,9 @@ def tie_lines(model: Model, T: float, P: float, basis: Basis) -> pd.DataFrame:
     fan = np.column_stack([rest * part, rest * (1 - part), 1 - rest])
     feeds = np.vstack([np.roll(fan, corner, axis=1) for corner in range(3)])
     feeds = np.vstack([feeds, *(_on_edge(edge) for edge in range(3))])
-    survey = flash(model, T=T, P=P, z=basis.to_moles(feeds))
-    warn_of(unconverged(survey))
-    ties, triangles = _lines(survey, basis)
+    splits = flash(model, T=T, P=P, z=basis.to_moles(feeds))
+    warn_of(unconverged(splits))
+    ties, triangles = _lines(splits, basis)
     regions = _regions(ties)
     for size in 0.05 * 0.3 ** np.arange(4):  # towards the ends, and above all the plait points
         ends = [tie.mean(axis=0) for _, region in regions for tie in (region[0], region[-1])]
@@ -58,7 +59,10 @@ def _around(centre: np.ndarray, size: float) -> np.ndarray:
 def _lines(result: Flash, basis: Basis) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """The tie lines of each kind, and the triangles, as [line, phase, component]."""
     count = np.asarray(result.n_phases)
-    phases, vapor = basis.from_moles(result.x), share(result.phases[0]) <= LEAST_LIQUID
+    phases, vapor = (
+        basis.from_moles(result.x),
+        np.asarray(reduced_density(result.phases[0])) <= DENSEST_VAPOR,
+    )
     ties = {"vapor_liquid": vapor, "liquid_liquid": ~vapor}
     return {kind: phases[(count == 2) & of, :2] for kind, of in ties.items()}, phases[count == 3]
 

@@ -9,11 +9,9 @@ import pandas as pd
 from jaxeos import errors
 from jaxeos.calculation.conditions import in_si
 from jaxeos.calculation.results import Result
-from jaxeos.equilibria.critical.binary_liquid import liquid_share
 from jaxeos.errors import InputError, ModelWarning, unknown
 from jaxeos.models.model import Model
 from jaxeos.numerics.status import Outcome
-from jaxeos.properties.states import State, evaluate
 
 BASES = ("mole", "mass")
 _PIECES, _ROUNDS = 8, 7
@@ -63,11 +61,6 @@ def warn_of(failed: Any) -> None:
 
 def warn(message: str) -> None:
     errors.warn(message, ModelWarning)
-
-
-def share(phase: State) -> np.ndarray:
-    """Of a cold liquid's packing."""
-    return np.asarray(evaluate(liquid_share, phase))
 
 
 def spread(count: int, least: float) -> np.ndarray:

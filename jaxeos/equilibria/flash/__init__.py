@@ -1,4 +1,9 @@
-"""`flash`: the phases into which a feed settles."""
+"""`flash`: the phases into which a feed splits.
+
+At a given T and P that is `splitting.py`, where the stability test and `minimization.py` take
+turns. `specifications.py` searches over such flashes for an unknown T or P. `problems.py` poses
+them at many points, and `equations.py` gives the answers their derivatives.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,18 +13,18 @@ import numpy as np
 from jaxeos.calculation.conditions import Condition, broadcast
 from jaxeos.calculation.description import Option, calculation
 from jaxeos.equilibria.boundaries.bubble_dew import bubble_point, dew_point
-from jaxeos.equilibria.critical.binary_liquid import frozen, liquid_share
 from jaxeos.equilibria.flash.problems import AtTemperatureAndPressure, FlashProblem
 from jaxeos.equilibria.flash.result import Flash
 from jaxeos.equilibria.flash.totals import TOTALS, AtTotal, heat_capacities
-from jaxeos.equilibria.flash.vapor_fraction import AtVaporFraction, Edge
+from jaxeos.equilibria.flash.vapor_fraction import AtVaporFraction, Saturation
 from jaxeos.errors import InputError
 from jaxeos.models.model import Model
+from jaxeos.numerics.points import frozen
 from jaxeos.numerics.problem import solve
 from jaxeos.properties.crystals import Crystals
 from jaxeos.properties.solids import Solid, read_solid
 from jaxeos.properties.solution_phase import no_density
-from jaxeos.properties.states import evaluate
+from jaxeos.properties.states import reduced_density
 
 __all__ = ["Flash", "flash"]
 
@@ -95,8 +100,8 @@ def flash(
     problem = _problem(model, held, specified, crystals, _phase_count(max_phases))
     if specified == "vapor_fraction":
         level, target, feed = conditions
-        edges = _edges(frozen(model), {held: frozen(level)}, frozen(feed))
-        conditions = level, target, *edges, feed
+        points = _saturation_points(frozen(model), {held: frozen(level)}, frozen(feed))
+        conditions = level, target, *points, feed
     report, status = solve(problem, conditions)
     return Flash(status, model, report, crystals)
 
@@ -117,10 +122,10 @@ def _problem(
     return AtTotal(*shared, at_temperature, heat_capacities(model, specified), quantity)
 
 
-def _edges(model: Model, held: dict[str, Any], z: Any) -> list[Edge]:
+def _saturation_points(model: Model, held: dict[str, Any], z: Any) -> list[Saturation]:
     """The feed's dew point and its bubble point."""
     dew, bubble = dew_point(model, **held, y=z), bubble_point(model, **held, x=z)
     return [
-        Edge(at.P if "T" in held else at.T, evaluate(liquid_share, feed), at.liquid.x, at.vapor.x)
+        Saturation(at.P if "T" in held else at.T, reduced_density(feed), at.liquid.x, at.vapor.x)
         for at, feed in ((dew, dew.vapor), (bubble, bubble.liquid))
     ]

@@ -15,7 +15,7 @@ from jaxeos.numerics.newton import choose, iterate
 from jaxeos.stability.phases import Guess, Split, ln_sum
 from jaxeos.stability.surface import Surface
 
-# Across a closed search a phase's ln φ and packing hardly move: by 1e-3 at most, next to a critical
+# Across a closed search a phase's ln φ and density hardly move: by 1e-3 at most, next to a critical
 # point. Mole fractions are no guide, since a trace's may jump by decades.
 _ALIKE = 1e-2
 # The share of a side that the lever leaves out. A phase that is only about to form is kept.
@@ -47,11 +47,11 @@ def lever_rule(
         return weights @ jnp.nan_to_num(jnp.concatenate([of_first, of_second]))
 
     ln_K = -averaged(_ln_f_over_x(first), _ln_f_over_x(second))
-    unknowns = averaged(first.phases.unknowns, second.phases.unknowns)
+    variables = averaged(first.phases.variables, second.phases.variables)
     kinds = jnp.concatenate([first.phases.kind, second.phases.kind])
 
     # Each side has its traces where it alone would put them. The K-values share them out anew.
-    return _shared_out(ln_z, fractions, ln_K, Guess(ln_K, unknowns, kinds))
+    return _shared_out(ln_z, fractions, ln_K, Guess(ln_K, variables, kinds))
 
 
 def confirmed(surface: Surface, ln_z: jax.Array, split: Split) -> tuple[Split, jax.Array]:
@@ -63,9 +63,7 @@ def confirmed(surface: Surface, ln_z: jax.Array, split: Split) -> tuple[Split, j
 
     def check(carry: tuple[Split, jax.Array]) -> tuple[tuple[Split, jax.Array], jax.Array]:
         split, _ = carry
-        phases = solve_each(
-            replace(surface, second_order=False), split.phases, split.present
-        ).phases
+        phases = solve_each(replace(surface, by_newton=False), split.phases, split.present).phases
         mismatch = jnp.where(split.present[:, None], jnp.abs(phases.ln_f - split.ln_f), 0.0)
         are_equal = jnp.all(mismatch < _tolerances(split))
         improved = _shared_out(ln_z, split.fractions, phases.ln_x - phases.ln_f, phases.guess)
@@ -110,8 +108,8 @@ def _twins(surface: Surface, first: Split, second: Split) -> jax.Array:
     """For each phase of the first split and each of the second, whether they are the same."""
 
     def traits(split: Split) -> jax.Array:
-        packings = jax.vmap(surface.packing)(split.phases)
-        return jnp.column_stack([_ln_f_over_x(split), jnp.log(packings)])
+        densities = jax.vmap(surface.reduced_density)(split.phases)
+        return jnp.column_stack([_ln_f_over_x(split), jnp.log(densities)])
 
     gaps = jnp.max(jnp.abs(traits(first)[:, None] - traits(second)), axis=-1)
     gaps = jnp.where(first.present[:, None] & second.present, gaps, jnp.inf)

@@ -22,26 +22,24 @@ from jaxeos.stability.phases import (
     ln_normalized,
     ln_sum,
     put,
+    ratios,
     take,
 )
 from jaxeos.stability.steps import (
     SHORTEST_STEP,
     Secant,
     accelerated,
-    compliance,
+    inverse_hessian,
     rounding,
     trusted_share,
 )
 from jaxeos.stability.surface import Surface
 
-# Newton's method may have to carry a phase across its spinodal region, at a constant pace.
-# Substitution that needs over 120 steps is next to a critical point, and leaves it to Newton's.
-_MOST_NEWTON_STEPS, _MOST_SUBSTITUTIONS = 400, 120
 # After this many of Newton's steps, differences in ln f that are this small are a model's noise.
 _PATIENCE, _NOISE = 40, 1e-9
-# A new phase that is further below the plane takes up all that it can anyway.
+# A new phase whose TPD is lower than minus this takes up all that it can anyway.
 _DEEPEST = 30.0
-# In ln Σx: its rounding error. A phase that is barely below the plane enters by not much more.
+# In ln Σx: its rounding error. A phase whose TPD is barely negative enters by not much more.
 _LEAST_GROWTH = 1e-13
 
 
@@ -67,72 +65,104 @@ class _Descent(NamedTuple):
     def in_use(self) -> jax.Array:
         return (self.fractions > 0) | (self.step.growth > 0)
 
+    @property
+    def is_stalled(self) -> jax.Array:
+        return (largest(self.step.ln_x) < SHORTEST_STEP) & (
+            largest(self.step.growth) < _LEAST_GROWTH
+        )
+
+
+class _Solved(NamedTuple):
+    phases: LocalPhase
+    inverses: Any  # of their Hessians; None, but for Newton's method
+    convex: jax.Array  # whether all are stable to diffusion
+
+
+class _Trial(NamedTuple):
+    """The split to which a step has led."""
+
+    ln_z: jax.Array
+    fractions: jax.Array
+    solved: _Solved
+    shares: jax.Array  # of each component, in each phase
+    deficits: jax.Array
+    secant: Secant
+    tolerance: jax.Array  # the rounding error of the deficits
+
+
+class _Newton:
+    """The modified RAND method (Paterson et al. 2018)."""
+
+    most_steps = 400  # It may have to carry a phase across its spinodal region, at a constant pace.
+
+    @staticmethod
+    def propose(new: _Trial, old: _Descent) -> tuple[_Step, jax.Array, jax.Array]:
+        """The next step, whether it is the last, and whether the fugacities are equal already."""
+        step, is_last = _newton_step(new)
+        is_last &= new.solved.convex  # The steps of a shifted Hessian shrink only slowly.
+        tolerance = new.tolerance + jnp.where(old.steps > _PATIENCE, _NOISE, 0.0)
+        # Next to a critical point even so small a gradient moves the phases: take one more step.
+        was_level = jnp.all(jnp.abs(old.deficits) < tolerance) & (old.steps > 1)
+        return step, is_last, jnp.all(jnp.abs(new.deficits) < tolerance) & (is_last | was_level)
+
+    @staticmethod
+    def accepts(
+        new: _Trial, old: _Descent, is_no_higher: jax.Array, is_lower: jax.Array
+    ) -> jax.Array:
+        is_sure = is_lower | ~_raises_lesser_phases(old, new.fractions, new.solved.phases)
+        return (is_no_higher & is_sure) | old.is_stalled
+
+
+class _Substitution:
+    """Successive substitution, accelerated."""
+
+    most_steps = 120  # A point that needs more is next to a critical one, and is left to Newton.
+
+    @staticmethod
+    def propose(new: _Trial, old: _Descent) -> tuple[_Step, jax.Array, jax.Array]:
+        step = accelerated(new.deficits, new.secant, old.secant, new.shares * jnp.exp(new.ln_z))
+        growth = jnp.where(new.fractions > 0, ln_sum(new.solved.phases.ln_x + step)[:, 0], 0.0)
+        return _Step(step, growth), jnp.array(False), jnp.all(jnp.abs(new.deficits) < new.tolerance)
+
+    @staticmethod
+    def accepts(
+        new: _Trial, old: _Descent, is_no_higher: jax.Array, is_lower: jax.Array
+    ) -> jax.Array:
+        return is_no_higher
+
 
 def with_new_phase(
-    surface: Surface,
-    ln_z: jax.Array,
-    split: Split,
-    trial: Guess,
-    distance: jax.Array,
-    wanted: ArrayLike,
+    surface: Surface, ln_z: jax.Array, split: Split, trial: Guess, tpd: jax.Array, wanted: ArrayLike
 ) -> tuple[Split, jax.Array]:
-    """The equilibrium that `split` reaches with a `trial` below its plane, and whether it did."""
-    z = jnp.exp(ln_z)
+    """The equilibrium that `split` reaches with a `trial` of negative TPD, and whether it did."""
+    z, method = jnp.exp(ln_z), _Newton if surface.by_newton else _Substitution
 
     def advance(old: _Descent) -> tuple[_Descent, jax.Array]:
         ln_K = ln_normalized(old.phases.ln_x + old.step.ln_x) + old.step.growth[:, None]
         fractions, ln_x = distribute(ln_z, ln_K, old.fractions, old.in_use)
-        guesses = jax.vmap(LocalPhase.moved_to)(old.phases, ln_x)
-        phases, compliances, convex = solve_each(surface, guesses, fractions > 0)
-
-        shares = _shares(ln_z, fractions, ln_x)
+        solved = solve_each(surface, jax.vmap(LocalPhase.moved_to)(old.phases, ln_x), fractions > 0)
+        phases, shares = solved.phases, _shares(ln_z, fractions, ln_x)
         mean = (shares * phases.ln_f).sum(0)
         deficits = jnp.where(fractions[:, None] > 0, mean - phases.ln_f, 0.0)
-        secant = _secant(shares, phases, deficits, old)
-        if surface.second_order:
-            step, is_last_step = _newton_step(ln_z, fractions, phases, compliances, deficits)
-            is_last_step &= convex  # The steps of a stiffened phase shrink only slowly.
-        else:
-            step = _substitution(shares * z, phases, deficits, secant, old.secant)
-            is_last_step = jnp.array(False)
+        secant, tolerance = _secant(shares, phases, deficits, old), rounding(mean) + rounding(ln_x)
+        trial = _Trial(ln_z, fractions, solved, shares, deficits, secant, tolerance)
+        step, is_last, is_level = method.propose(trial, old)
+        converged = jnp.all((fractions > 0) == old.in_use) & (old.is_last_step | is_level)
 
-        tolerance = rounding(mean) + rounding(ln_x)
-        if surface.second_order:
-            tolerance += jnp.where(old.steps > _PATIENCE, _NOISE, 0.0)
-        same_phases = jnp.all((fractions > 0) == old.in_use)
-        is_level = jnp.all(jnp.abs(deficits) < tolerance)
-        if surface.second_order:
-            # Next to a critical point even so small a slope moves the phases: take one more step.
-            was_level = jnp.all(jnp.abs(old.deficits) < tolerance) & (old.steps > 1)
-            is_level &= is_last_step | was_level
-        converged = same_phases & (old.is_last_step | is_level)
-
-        stalled = largest(old.step.ln_x) < SHORTEST_STEP
-        stalled &= largest(old.step.growth) < _LEAST_GROWTH
         # A new phase must earn a part of what it promised, or it may only be the old one again.
         promised = fractions @ jnp.where(old.fractions == 0, old.step.growth, 0.0)
-        downhill = z @ mean <= old.gibbs - promised / 100 + z @ rounding(mean)
-        if surface.second_order:
-            shows_in_gibbs = z @ mean < old.gibbs - z @ rounding(mean)
-            downhill &= shows_in_gibbs | ~_raises_lesser_phases(old, fractions, phases)
-        downhill |= stalled & surface.second_order
+        gibbs, noise, steps = z @ mean, z @ rounding(mean), old.steps + 1
+        is_no_higher = gibbs <= old.gibbs - promised / 100 + noise
+        downhill = method.accepts(trial, old, is_no_higher, gibbs < old.gibbs - noise)
         downhill &= jnp.isfinite(step.ln_x.sum())
-        steps = old.steps + 1
-        new = _Descent(
-            fractions, phases, z @ mean, deficits, secant, step, is_last_step, steps, converged
-        )
+        new = _Descent(fractions, phases, gibbs, deficits, secant, step, is_last, steps, converged)
         shorter = _Step(old.step.ln_x / 3, old.step.growth / 3)
-        new = choose(
-            downhill, new, old._replace(step=shorter, is_last_step=jnp.array(False), steps=steps)
-        )
-        return new, ~new.converged & (downhill | ~stalled)
+        again = old._replace(step=shorter, is_last_step=jnp.array(False), steps=steps)
+        return choose(downhill, new, again), jnp.where(downhill, ~converged, ~old.is_stalled)
 
-    limit = _MOST_NEWTON_STEPS if surface.second_order else _MOST_SUBSTITUTIONS
-    last = iterate(
-        advance, _entering(surface, z, split, trial, distance), jnp.where(wanted, limit, 0)
-    )
-    shares = _shares(ln_z, last.fractions, last.phases.ln_x)
-    ln_f = (shares * last.phases.ln_f).sum(0)
+    first = _entering(surface, z, split, trial, tpd)
+    last = iterate(advance, first, jnp.where(wanted, method.most_steps, 0))
+    ln_f = (_shares(ln_z, last.fractions, last.phases.ln_x) * last.phases.ln_f).sum(0)
     return Split(last.fractions, last.phases.guess, ln_f), last.converged
 
 
@@ -145,16 +175,16 @@ def _raises_lesser_phases(old: _Descent, fractions: jax.Array, phases: LocalPhas
     is_lesser = jnp.arange(len(fractions)) != main
     ln_f = (old.phases.ln_f[main] + phases.ln_f[main]) / 2
 
-    def height(fractions: jax.Array, phases: LocalPhase) -> jax.Array:
-        distances = (phases.x * (phases.ln_f - ln_f)).sum(1)
-        return fractions @ jnp.where(is_lesser & (fractions > 0), distances, 0.0)
+    def gibbs(fractions: jax.Array, phases: LocalPhase) -> jax.Array:
+        tpds = (phases.x * (phases.ln_f - ln_f)).sum(1)
+        return fractions @ jnp.where(is_lesser & (fractions > 0), tpds, 0.0)
 
     amount = jnp.maximum(fractions, old.fractions) @ is_lesser
-    return height(fractions, phases) - height(old.fractions, old.phases) > amount * _NOISE
+    return gibbs(fractions, phases) - gibbs(old.fractions, old.phases) > amount * _NOISE
 
 
 def _entering(
-    surface: Surface, z: jax.Array, split: Split, trial: Guess, distance: jax.Array
+    surface: Surface, z: jax.Array, split: Split, trial: Guess, tpd: jax.Array
 ) -> _Descent:
     """The trial takes a free slot. Its first step is to grow as far as an ideal solution would."""
     slot = jnp.argmin(split.fractions)
@@ -162,24 +192,9 @@ def _entering(
     phases = phases._replace(ln_f=jnp.broadcast_to(split.ln_f, phases.ln_f.shape))
     is_new = jnp.arange(len(split.fractions)) == slot
     still, no = jnp.zeros_like(phases.ln_f), jnp.array(False)
-    step = _Step(still, jnp.where(is_new, jnp.minimum(-distance, _DEEPEST), 0.0))
-    return _Descent(
-        split.fractions,
-        phases,
-        z @ split.ln_f,
-        still,
-        Secant(still, still),
-        step,
-        no,
-        jnp.zeros((), int),
-        no,
-    )
-
-
-class _Solved(NamedTuple):
-    phases: LocalPhase
-    compliances: Any  # None, but for Newton's method
-    convex: jax.Array  # whether all are stable to diffusion
+    step = _Step(still, jnp.where(is_new, jnp.minimum(-tpd, _DEEPEST), 0.0))
+    gibbs, secant, steps = z @ split.ln_f, Secant(still, still), jnp.zeros((), int)
+    return _Descent(split.fractions, phases, gibbs, still, secant, step, no, steps, no)
 
 
 def solve_each(surface: Surface, guesses: Guess, present: jax.Array) -> _Solved:
@@ -191,21 +206,20 @@ def solve_each(surface: Surface, guesses: Guess, present: jax.Array) -> _Solved:
         slot = jnp.argmax(waiting)
         phase = surface.phase(take(guesses, slot))
         solved = solved._replace(phases=put(solved.phases, slot, phase))
-        if surface.second_order:
-            inverse, convex = compliance(phase, jnp.eye(count))
-            compliances = put(solved.compliances, slot, inverse)
-            solved = _Solved(solved.phases, compliances, solved.convex & convex)
+        if surface.by_newton:
+            inverse, convex = inverse_hessian(phase, jnp.eye(count))
+            inverses = put(solved.inverses, slot, inverse)
+            solved = _Solved(solved.phases, inverses, solved.convex & convex)
         waiting &= jnp.arange(slots) != slot
         return (solved, waiting), waiting.any()
 
-    compliances = jnp.zeros((slots, count, count)) if surface.second_order else None
-    nothing = _Solved(jax.vmap(surface.unsolved)(guesses), compliances, jnp.array(True))
+    inverses = jnp.zeros((slots, count, count)) if surface.by_newton else None
+    nothing = _Solved(jax.vmap(surface.unsolved)(guesses), inverses, jnp.array(True))
     return iterate(solve_next, (nothing, present), slots)[0]
 
 
 def _x_over_z(ln_z: jax.Array, fractions: jax.Array, ln_x: jax.Array) -> jax.Array:
-    """Only a component that is absent can reach the cap."""
-    return jnp.where(fractions[:, None] > 0, jnp.exp(jnp.minimum(ln_x - ln_z, 250.0)), 0.0)
+    return jnp.where(fractions[:, None] > 0, ratios(ln_x - ln_z), 0.0)
 
 
 def _shares(ln_z: jax.Array, fractions: jax.Array, ln_x: jax.Array) -> jax.Array:
@@ -224,36 +238,22 @@ def _secant(shares: jax.Array, phases: LocalPhase, deficits: jax.Array, old: _De
     return Secant(centred(phases.ln_x - old.phases.ln_x), centred(old.deficits - deficits))
 
 
-def _substitution(
-    amounts: jax.Array, phases: LocalPhase, deficits: jax.Array, latest: Secant, earlier: Secant
-) -> _Step:
-    step = accelerated(deficits, latest, earlier, amounts)
-    growth = ln_sum(phases.ln_x + step)[:, 0]
-    return _Step(step, jnp.where(amounts.sum(1) > 0, growth, 0.0))
-
-
-def _newton_step(
-    ln_z: jax.Array,
-    fractions: jax.Array,
-    phases: LocalPhase,
-    compliances: jax.Array,
-    deficits: jax.Array,
-) -> tuple[_Step, jax.Array]:
+def _newton_step(new: _Trial) -> tuple[_Step, jax.Array]:
     """The step, and whether it is so short that no other need follow.
 
-    This is the modified RAND method (Paterson et al. 2018): with each phase's composition
-    eliminated, one equation is left for each component and one for each phase.
+    With each phase's composition eliminated, one equation is left for each component and phase.
     """
+    ln_z, fractions, (phases, inverses, _), _, deficits, *_ = new
     present = fractions > 0
     x = jnp.where(present[:, None], phases.x, 0.0)
     x_over_z = _x_over_z(ln_z, fractions, phases.ln_x)
-    weighted = (fractions[:, None] * x_over_z)[:, :, None] * compliances
+    weighted = (fractions[:, None] * x_over_z)[:, :, None] * inverses
     # Phases of one composition, such as a pure liquid and its vapour, would leave no pivot.
     slack = jnp.where(present, 1e-15 * (x * x_over_z).sum(1), 1.0)
     matrix = jnp.block([[weighted.sum(0), x_over_z.T], [x, -jnp.diag(slack)]])
     balances = jnp.einsum("kij,kj->i", weighted, deficits)
     right = jnp.concatenate([balances, (x * deficits).sum(1)])
     shift_of_mean = eliminate(matrix, -right)[0][: len(ln_z)]
-    step = jnp.einsum("kij,kj->ki", compliances, deficits + shift_of_mean)
+    step = jnp.einsum("kij,kj->ki", inverses, deficits + shift_of_mean)
     share = jnp.min(jax.vmap(trusted_share)(phases, step))
     return _Step(share * step, jnp.zeros_like(fractions)), largest(step) < STEP_TOLERANCE

@@ -9,6 +9,7 @@ from jaxeos.equilibria.flash.problems import Conditions, FlashProblem
 from jaxeos.equilibria.flash.splitting import merged
 from jaxeos.numerics.newton import iterate, newton
 from jaxeos.stability.phases import logarithms
+from jaxeos.stability.starts import Starts
 from jaxeos.stability.tangent_plane import tangent_plane_test
 
 # A step moves a logarithm by 1, and a trace's fugacity can be off by ten decades.
@@ -38,15 +39,15 @@ def polished(
         is_answer = root.converged & problem.is_met(found, conditions)
         is_answer &= jnp.all((found.fractions > 0) | ~found.present)
         is_answer &= jnp.all((found.solid_fractions > 0) | ~found.solid_present)
-        at = problem.surface(conditions, found.sought)
-        kept = problem.arranged(at, found.fluids(logarithms(z)), z, found.sought)._replace(
+        at = problem.surface(conditions, found.ln_T_or_P)
+        kept = problem.arranged(at, found.fluids(logarithms(z)), z, found.ln_T_or_P)._replace(
             solid_fractions=found.solid_fractions, solid_present=found.solid_present
         )
         return (kept, is_answer), root.converged & ~is_answer
 
     found, is_answer = iterate(solve, (start, jnp.array(False)), jnp.where(wanted, _ROUNDS, 0))
     # It has moved from where the search tested it.
-    at, ln_z = problem.surface(conditions, found.sought), logarithms(z)
+    at, ln_z = problem.surface(conditions, found.ln_T_or_P), logarithms(z)
     split = found.fluids(ln_z)
     is_answer &= jnp.all(merged(at, split).present == split.present)
-    return found, tangent_plane_test(at, ln_z, split, is_answer).stable
+    return found, tangent_plane_test(Starts(at, ln_z, split), is_answer).stable

@@ -1,6 +1,7 @@
 """The flash as a `Problem`."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -15,8 +16,8 @@ from jaxeos.numerics.problem import Problem
 from jaxeos.numerics.status import Outcome
 from jaxeos.properties.crystals import Crystals
 from jaxeos.properties.phase import Solved
-from jaxeos.stability.phases import FIRST_CRYSTAL, Split, logarithms
-from jaxeos.stability.surface import FEW_COMPONENTS, Solids, Surface
+from jaxeos.stability.phases import FIRST_CRYSTAL, Solids, Split, logarithms
+from jaxeos.stability.surface import FEW_COMPONENTS, Surface
 
 # The ln f of a crystal that cannot form, having melted long since.
 _NO_CRYSTAL = 1e5
@@ -41,39 +42,40 @@ class FlashProblem(Problem):
     molar_mass: jax.Array
     crystals: Crystals | None
     max_phases: int = eqx.field(static=True)
+    by_newton: bool = eqx.field(static=True, default=True, kw_only=True)
 
     @property
-    def attempts(self) -> tuple[str, ...]:  # type: ignore[override]
+    def solvers(self) -> tuple[str, ...]:  # type: ignore[override]
         if self.molar_mass.shape[-1] <= FEW_COMPONENTS or self.crystals is not None:
             return ("flash_by_newton",)
         return "flash_by_substitution", "flash_by_newton"
 
     def flash_by_substitution(self, conditions: Conditions) -> tuple[jax.Array, jax.Array]:
-        """Two phases, by cheap steps. What that does not settle is left to Newton's method."""
-        found, outcome = self.search(conditions, second_order=False)
+        """Two phases, by cheap steps. What that does not solve is left to Newton's method."""
+        found, outcome = replace(self, by_newton=False).search(conditions)
         return found.flat(), jnp.where(outcome == Outcome.OK, outcome, Outcome.NOT_CONVERGED)
 
     def flash_by_newton(self, conditions: Conditions) -> tuple[jax.Array, jax.Array]:
-        found, outcome = self.search(conditions, second_order=True)
+        found, outcome = self.search(conditions)
         return found.flat(), outcome
 
     @abstractmethod
-    def search(self, conditions: Conditions, second_order: bool) -> tuple[Equilibrium, jax.Array]:
+    def search(self, conditions: Conditions) -> tuple[Equilibrium, jax.Array]:
         """The answer and its outcome."""
 
     @abstractmethod
     def temperature_and_pressure(
-        self, conditions: Conditions, sought: jax.Array
+        self, conditions: Conditions, ln_T_or_P: jax.Array
     ) -> tuple[jax.Array, jax.Array]:
-        """`sought` holds the logarithm of the one that is not given, if any."""
+        """`ln_T_or_P` is empty if both are given."""
 
     @property
     @abstractmethod
-    def sought_count(self) -> int:
-        """How many of T and P are sought. Each allows one more phase, by the phase rule."""
+    def unknown_count(self) -> int:
+        """How many of T and P are unknown. Each allows one more phase, by the phase rule."""
 
     def specification(self, found: Equilibrium, conditions: Conditions) -> jax.Array:
-        """The residual that fixes T or P, if one of them is sought."""
+        """The residual that fixes T or P, if one of them is unknown."""
         return jnp.zeros(0)
 
     def is_met(self, found: Equilibrium, conditions: Conditions) -> jax.Array:
@@ -82,14 +84,14 @@ class FlashProblem(Problem):
 
     def residuals(self, unknowns: jax.Array, conditions: Conditions) -> jax.Array:
         found = self.unflat(unknowns)
-        at, z = self.surface(conditions, found.sought), normalized(conditions[-1])
+        at, z = self.surface(conditions, found.ln_T_or_P), normalized(conditions[-1])
         residuals = found.residuals(at, z, self.specification(found, conditions))
         flags = unknowns[len(residuals) :]
         return jnp.concatenate([residuals, flags - (flags > 0.5)])
 
     def report(self, unknowns: jax.Array, conditions: Conditions) -> Report:
         found = self.unflat(unknowns)
-        T, P = self.temperature_and_pressure(conditions, found.sought)
+        T, P = self.temperature_and_pressure(conditions, found.ln_T_or_P)
         phases = found.phases(self.fluid, T, P, normalized(conditions[-1]))
         if self.crystals is not None:  # All may have frozen.
             phases = jax.tree.map(lambda a: jnp.where(found.present.any(), a, jnp.nan), phases)
@@ -105,28 +107,31 @@ class FlashProblem(Problem):
             jax.tree.map(lambda slots: jnp.concatenate([slots, *[slots[-1:]] * spare]), phases),
         )
 
-    def surface(
-        self, conditions: Conditions, sought: jax.Array, second_order: bool = True
-    ) -> Surface:
-        T, P = self.temperature_and_pressure(conditions, sought)
+    def surface(self, conditions: Conditions, ln_T_or_P: jax.Array) -> Surface:
+        T, P = self.temperature_and_pressure(conditions, ln_T_or_P)
         if self.crystals is None:
-            return Surface(self.fluid, T, P, None, second_order)
+            return Surface(self.fluid, T, P, None, self.by_newton)
         made_of = self.crystals.component[:, None] == jnp.arange(len(self.molar_mass))
         ln_f = self.crystals.ln_fugacity(self.fluid, T, P, len(self.molar_mass))
         solids = Solids(made_of, jnp.where(ln_f > _NO_CRYSTAL, _NO_CRYSTAL, ln_f))
-        return Surface(self.fluid, T, P, solids, second_order)
+        return Surface(self.fluid, T, P, solids, self.by_newton)
 
-    def room(self, second_order: bool) -> int:
+    @property
+    def room(self) -> int:
         """The slots of a split at one T and P.
 
         Newton's method has room for one phase more than may be reported, so that it can prove that
         there are too many, and for a trial beside those.
         """
         most = min(len(self.molar_mass), self.max_phases + self._crystal_count + 1)
-        return most + 1 if second_order else 2
+        return most + 1 if self.by_newton else 2
 
-    def arranged(self, at: Surface, split: Split, z: jax.Array, sought: jax.Array) -> Equilibrium:
-        return Equilibrium.of(at, split, z, self.molar_mass, self._slots)._replace(sought=sought)
+    def arranged(
+        self, at: Surface, split: Split, z: jax.Array, ln_T_or_P: jax.Array
+    ) -> Equilibrium:
+        return Equilibrium.of(at, split, z, self.molar_mass, self._slots)._replace(
+            ln_T_or_P=ln_T_or_P
+        )
 
     def counted(self, split: Split, outcome: jax.Array) -> jax.Array:
         """The outcome, unless the split has more fluid phases than may be reported."""
@@ -136,31 +141,31 @@ class FlashProblem(Problem):
 
     @property
     def _slots(self) -> int:
-        return min(len(self.molar_mass) + self.sought_count, self.max_phases)
+        return min(len(self.molar_mass) + self.unknown_count, self.max_phases)
 
     @property
     def _crystal_count(self) -> int:
         return 0 if self.crystals is None else len(self.crystals.component)
 
     def unflat(self, unknowns: jax.Array) -> Equilibrium:
-        sizes = len(self.molar_mass), self.sought_count, self._slots, self._crystal_count
+        sizes = len(self.molar_mass), self.unknown_count, self._slots, self._crystal_count
         return Equilibrium.unflat(unknowns, *sizes)
 
 
 class AtTemperatureAndPressure(FlashProblem):
     @property
-    def sought_count(self) -> int:
+    def unknown_count(self) -> int:
         return 0
 
-    def search(self, conditions: Conditions, second_order: bool) -> tuple[Equilibrium, jax.Array]:
+    def search(self, conditions: Conditions) -> tuple[Equilibrium, jax.Array]:
         nothing, z = jnp.zeros(0), normalized(conditions[-1])
-        at = self.surface(conditions, nothing, second_order)
+        at = self.surface(conditions, nothing)
         wanted = self.accepts(conditions)
-        split, outcome = equilibrate(at, logarithms(z), self.room(second_order), wanted)
+        split, outcome = equilibrate(at, logarithms(z), self.room, wanted)
         return self.arranged(at, split, z, nothing), self.counted(split, outcome)
 
     def temperature_and_pressure(
-        self, conditions: Conditions, sought: jax.Array
+        self, conditions: Conditions, ln_T_or_P: jax.Array
     ) -> tuple[jax.Array, jax.Array]:
         return conditions[0], conditions[1]
 

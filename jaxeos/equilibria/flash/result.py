@@ -1,4 +1,4 @@
-"""`Flash`: the phases into which a feed has settled, at many points."""
+"""`Flash`: the phases into which a feed has split, at many points."""
 
 from typing import Any, ClassVar
 

@@ -8,6 +8,7 @@ undo the other's work, and a split is accepted only when the test finds nothing 
 from dataclasses import replace
 from functools import partial
 from itertools import combinations
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +18,7 @@ from jaxeos.equilibria.flash.minimization import with_new_phase
 from jaxeos.numerics.newton import choose, iterate
 from jaxeos.numerics.status import Outcome
 from jaxeos.stability.phases import LIQUID, VAPOR, Guess, Split, largest
+from jaxeos.stability.starts import Starts
 from jaxeos.stability.surface import Surface
 from jaxeos.stability.tangent_plane import PLAIN_DEPTH, tangent_plane_test
 
@@ -25,11 +27,19 @@ from jaxeos.stability.tangent_plane import PLAIN_DEPTH, tangent_plane_test
 _ALIKE = 1e-5
 # Each phase takes a round to find, and may replace another.
 _ROUNDS_FOR_A_SLOT = 5
-# Where a minimisation gave up, its own phases may lie this far below their mean plane.
-_UNSETTLED_DEPTH = 1e-3
+# Where a minimisation gave up, its own phases may have a TPD this far below zero.
+_UNCONVERGED_DEPTH = 1e-3
+# The feed is first tested from the ideal gas, its other root and its heaviest liquid, up to a TPD
+# this deep: a phase grows but slowly from a shallow minimum. The other starts wait for the second
+# round, in which the points of a batch that have split test their phases too.
+_FIRST_STARTS, _GOOD_DEPTH = 3, 1e-2
 
-# A split, whether its phases have the same fugacities, and the outcome so far.
-_Round = tuple[Split, jax.Array, jax.Array]
+
+class _Round(NamedTuple):
+    split: Split
+    is_converged: jax.Array  # whether its phases have the same fugacities
+    starts: tuple[jax.Array, jax.Array]  # the numbers of those from which to test it
+    outcome: jax.Array
 
 
 @partial(jax.jit, static_argnames="slots")
@@ -38,42 +48,45 @@ def equilibrate(
 ) -> tuple[Split, jax.Array]:
     """The stable split and the outcome. To exchange a phase for a better one takes a free slot."""
 
-    def add_a_phase(carry: _Round) -> tuple[_Round, jax.Array]:
-        split, is_settled, _ = carry
-        depth = jnp.where(is_settled, PLAIN_DEPTH, _UNSETTLED_DEPTH)
-        verdict = tangent_plane_test(surface, ln_z, split, depth=depth)
+    def add_a_phase(old: _Round) -> tuple[_Round, jax.Array]:
+        split, is_first = old.split, old.starts[1] == _FIRST_STARTS
+        depth = jnp.where(old.is_converged, PLAIN_DEPTH, _UNCONVERGED_DEPTH)
+        depth = jnp.where(is_first, _GOOD_DEPTH, depth)
+        verdict = tangent_plane_test(Starts(surface, ln_z, split), depth=depth, numbers=old.starts)
         is_full = split.present.all()
         grows = verdict.unstable & ~is_full
-        lower, converged = with_new_phase(
-            surface, ln_z, split, verdict.trial, verdict.distance, grows
-        )
+        lower, converged = with_new_phase(surface, ln_z, split, verdict.trial, verdict.tpd, grows)
         # With more phases than the phase rule allows, a minimisation has only failed to drop one.
-        is_crowded = verdict.unstable & is_full & (is_settled | (slots <= len(ln_z)))
+        is_crowded = verdict.unstable & is_full & (old.is_converged | (slots <= len(ln_z)))
         failure = jnp.where(is_crowded, Outcome.TOO_MANY_PHASES, Outcome.NOT_CONVERGED)
-        outcome = jnp.where(is_settled & verdict.stable, Outcome.OK, failure).astype(int)
+        outcome = jnp.where(old.is_converged & verdict.stable, Outcome.OK, failure).astype(int)
         # Newton's steps may only creep while a liquid is inside its spinodal. A later round then
         # splits that liquid.
-        go_on = converged | (surface.second_order & grows)
-        return (choose(go_on, merged(surface, lower), split), converged, outcome), go_on
+        has_grown, resumes = converged | (surface.by_newton & grows), is_first & ~verdict.unstable
+        # The heaviest liquid is taken again, for the later starts depend on what it finds.
+        starts = jnp.where(resumes & verdict.stable, _FIRST_STARTS - 1.0, 0.0), jnp.array(jnp.inf)
+        split = choose(has_grown, merged(surface, lower), split)
+        return _Round(split, converged | resumes, starts, outcome), has_grown | resumes
 
     feed, ln_f = stable_root(surface, ln_z, wanted)
-    exists = jnp.isfinite(ln_f.sum())
-    first = Split.of_one(feed, ln_f, slots), jnp.array(True), jnp.asarray(Outcome.OUT_OF_RANGE, int)
-    split, _, outcome = iterate(
-        add_a_phase, first, jnp.where(exists, _ROUNDS_FOR_A_SLOT * slots, 0)
+    starts, no_root = jnp.array([0.0, _FIRST_STARTS]), jnp.asarray(Outcome.OUT_OF_RANGE, int)
+    first = _Round(
+        Split.of_one(feed, ln_f, slots), jnp.array(True), (starts[0], starts[1]), no_root
     )
-    return split, outcome
+    rounds = jnp.where(jnp.isfinite(ln_f.sum()), 1 + _ROUNDS_FOR_A_SLOT * slots, 0)
+    last = iterate(add_a_phase, first, rounds)
+    return last.split, last.outcome
 
 
 def stable_root(
     surface: Surface, ln_z: jax.Array, wanted: ArrayLike = True
 ) -> tuple[Guess, jax.Array]:
     """The feed as one phase, liquid or vapour, whichever is lower; and its ln f, or NaN."""
-    z, first_order = jnp.exp(ln_z), replace(surface, solids=None, second_order=False)
+    z, fluids = jnp.exp(ln_z), replace(surface, solids=None, by_newton=False)
 
     def try_kind(carry: tuple[jax.Array, Guess, jax.Array]) -> tuple[tuple, jax.Array]:
         kind, best, ln_f = carry
-        phase = first_order.phase(surface.guess(ln_z, kind))
+        phase = fluids.phase(surface.guess(ln_z, kind))
         lower = jnp.isnan(ln_f.sum()) | (z @ phase.ln_f < z @ ln_f)
         # A liquid that has evaporated was the vapour already.
         go_on = (phase.guess.kind == LIQUID) | jnp.isnan(phase.ln_f.sum())

@@ -1,4 +1,4 @@
-"""The flash to an enthalpy, an entropy or a volume. Each is monotonic in what is sought."""
+"""The flash to an enthalpy, an entropy or a volume. Each is monotonic in the unknown T or P."""
 
 import jax
 import jax.numpy as jnp
@@ -20,8 +20,8 @@ from jaxeos.properties.solution_phase import phase_of
 
 TOTALS = ("enthalpy", "entropy", "volume")
 _VOLUME = TOTALS.index("volume")
-# The first strides of the search, which lengthen as it goes. The volume grows as P falls.
-_STRIDE_IN_LN_T, _STRIDE_IN_LN_P = 0.2, -3.0
+# The first steps of the search, which lengthen as it goes. The volume grows as P falls.
+_STEP_IN_LN_T, _STEP_IN_LN_P = 0.2, -3.0
 _HOT = 800.0  # K
 # Of a cold liquid's. No model can be pressed to less, since its molecules fill over half of that.
 _LEAST_VOLUME = 1 / 3
@@ -38,8 +38,8 @@ class AtTotal(AtSpecification):
         volume = jnp.where(self.quantity == _VOLUME, target, 1.0)
         return make_sense(z, given, volume) & jnp.isfinite(target)
 
-    def search(self, conditions: Conditions, second_order: bool) -> tuple[Equilibrium, jax.Array]:
-        found, outcome = super().search(conditions, second_order)
+    def search(self, conditions: Conditions) -> tuple[Equilibrium, jax.Array]:
+        found, outcome = super().search(conditions)
         T, volume, z = conditions
         cold_liquid = self.fluid.density(T, z, self.fluid.phase_start(T, T, z, True))
         is_crushed = (self.quantity == _VOLUME) & (volume * cold_liquid < _LEAST_VOLUME)
@@ -50,17 +50,17 @@ class AtTotal(AtSpecification):
         warm = 1.2 * self.fluid.liquid_temperature(normalized(conditions[-1]))
         return Route(
             jnp.log(jnp.where(self.at_temperature, REFERENCE_P, warm)),
-            jnp.where(self.at_temperature, _STRIDE_IN_LN_P, _STRIDE_IN_LN_T),
+            jnp.where(self.at_temperature, _STEP_IN_LN_P, _STEP_IN_LN_T),
         )
 
     def second_route(self, conditions: Conditions) -> Route:
         """From the heat. Where a gas is a warm liquid, a heavy trace can be too cold to flash."""
-        start, stride = self.route(conditions)
-        return Route(jnp.where(self.at_temperature, start, jnp.log(_HOT)), stride)
+        start, step_size = self.route(conditions)
+        return Route(jnp.where(self.at_temperature, start, jnp.log(_HOT)), step_size)
 
-    def shortfall(self, found: Equilibrium, conditions: Conditions) -> jax.Array:
+    def residual(self, found: Equilibrium, conditions: Conditions) -> jax.Array:
         _, target, z = conditions
-        T, P = self.temperature_and_pressure(conditions, found.sought)
+        T, P = self.temperature_and_pressure(conditions, found.ln_T_or_P)
         phases = found.phases(self.fluid, T, P, normalized(z))
         total = found.fractions @ jax.vmap(self._of_phase)(phases)
         if self.crystals is not None:
@@ -90,14 +90,14 @@ def heat_capacities(model: Model, quantity: str) -> IdealGasHeatCapacity:
 def crystal_totals(
     crystals: Crystals, fluid: Fluid, ideal_gas: IdealGasHeatCapacity, T: jax.Array, P: jax.Array
 ) -> jax.Array:
-    """The molar `TOTALS` of each crystal, from the slopes of its fugacity."""
+    """The molar `TOTALS` of each crystal, from the derivatives of its fugacity."""
     count = len(ideal_gas.coefficients)
-    ln_f, slopes = with_jacobian(
+    ln_f, derivatives = with_jacobian(
         lambda at: crystals.ln_fugacity(fluid, at[0], at[1], count), jnp.stack([T, P])
     )
-    by_T, by_P = slopes.T
-    own = (crystals.component[:, None] == jnp.arange(count)) * 1.0
-    enthalpy = own @ ideal_gas.enthalpy(T) - R * T**2 * by_T
+    by_T, by_P = derivatives.T
+    made_of = (crystals.component[:, None] == jnp.arange(count)) * 1.0
+    enthalpy = made_of @ ideal_gas.enthalpy(T) - R * T**2 * by_T
     departure = ln_f - jnp.log(REFERENCE_P) + T * by_T
-    totals = jnp.stack([enthalpy, own @ ideal_gas.entropy(T) - R * departure, R * T * by_P])
+    totals = jnp.stack([enthalpy, made_of @ ideal_gas.entropy(T) - R * departure, R * T * by_P])
     return jnp.where(jnp.isfinite(totals), totals, 0.0)  # of a crystal that cannot form

@@ -17,9 +17,9 @@ from jaxeos.models.fluid import Fluid
 from jaxeos.models.model import Model
 from jaxeos.numerics.jacobians import with_jacobian
 from jaxeos.numerics.linear import eliminate
-from jaxeos.numerics.newton import iterate
 from jaxeos.numerics.points import is_traced
 from jaxeos.numerics.problem import Problem, solve
+from jaxeos.numerics.scalar_root import find_root
 from jaxeos.numerics.status import Outcome
 from jaxeos.properties.crystals import liquid_root
 from jaxeos.properties.isotherm import Isotherm
@@ -183,31 +183,21 @@ class _Point(NamedTuple):
         return jnp.where(self.pure > 0, values, 0.0).sum()
 
 
-class _Bracket(NamedTuple):
-    """In the solute's ln x."""
-
-    trial: jax.Array
-    undersaturated: jax.Array
-    supersaturated: jax.Array
-    unknowns: jax.Array  # of the liquid, at about the trial
-    outcome: jax.Array
-
-
-# From mole fractions and a start, or none, to a liquid's unknowns and an outcome.
+# From mole fractions and a start, or none, to a liquid's variables and an outcome.
 _LiquidRoot = Callable[[jax.Array, jax.Array | None], tuple[jax.Array, jax.Array]]
 
 
 class _Saturation(Problem):
-    """The unknowns are those of the pure liquid solute, those of the solution, and ln x."""
+    """The unknowns are the variables of the pure liquid solute and of the solution, and ln x."""
 
-    attempts: ClassVar[tuple[str, ...]] = ("solubility",)
+    solvers: ClassVar[tuple[str, ...]] = ("solubility",)
 
     fluid: Fluid
 
     def solubility(self, point: _Point) -> tuple[jax.Array, jax.Array]:
         def root(x: jax.Array, start: jax.Array | None) -> tuple[jax.Array, jax.Array]:
             found = liquid_root(self.fluid, point.T, point.P, x, start)
-            # No vapour below an isotherm's loop is as stiff as the ideal gas.
+            # No vapour below an isotherm's loop has the ideal gas's ∂P/∂ρ.
             sure = found.converged & ((found.pivots[-1] > 1) | (not self.fluid.has_density))
             return found.value, jnp.where(sure, Outcome.OK, Outcome.NOT_CONVERGED)
 
@@ -219,39 +209,37 @@ class _Saturation(Problem):
         melt, of_melt = root(point.pure, None)
         ln_f_solid = self._solid(melt, point)[0]
 
-        def advance(old: _Bracket) -> tuple[_Bracket, jax.Array]:
-            unknowns, of_liquid = root(point.x(old.trial), old.unknowns)
+        def newton_step(ln_x: jax.Array, last: tuple) -> tuple[jax.Array, tuple]:
+            variables, outcome = root(point.x(ln_x), last[0][:-1])
+            unknowns = jnp.append(variables, ln_x)
             residuals, jacobian = with_jacobian(
-                lambda at: self._solution(at, ln_f_solid, point), jnp.append(unknowns, old.trial)
+                lambda at: self._solution(at, ln_f_solid, point), unknowns
             )
             step, pivots = eliminate(jacobian, -residuals)
-            supersaturation, rises = residuals[-1], pivots[-1] > 0
-            below = jnp.where(supersaturation < 0, old.trial, old.undersaturated)
-            above = jnp.where(supersaturation < 0, old.supersaturated, old.trial)
-
             # Inside a miscibility gap the fugacity falls as solute is added: go on through it.
-            onward = jnp.where(rises, old.trial + step[-1], jnp.inf)
-            onward = jnp.minimum(onward, jnp.maximum(old.trial, _FELT) + _LONGEST_STEP)
-            halfway = jnp.maximum((below + above) / 2, above - 5 * _LONGEST_STEP)
-            onward = jnp.where((below < onward) & (onward < above), onward, halfway)
-
-            saturated = jnp.abs(supersaturation) < _TOLERANCE
-            # At a critical solution point the slope vanishes, and a step would only add noise.
-            last_step = jnp.where(saturated & (pivots[-1] > 1e-3), step, 0.0)
-            onward = jnp.where(saturated, jnp.minimum(old.trial + last_step[-1], 0.0), onward)
-            unknowns += last_step[:-1]
-            outcome = jnp.where(
-                saturated | (of_liquid != Outcome.OK), of_liquid, Outcome.NOT_CONVERGED
-            )
-            go_on = (of_liquid == Outcome.OK) & ~saturated
-            return _Bracket(onward, below, above, unknowns, outcome), go_on
+            onward = jnp.where(pivots[-1] > 0, step[-1], -residuals[-1] * jnp.inf)
+            onward = jnp.minimum(onward, jnp.maximum(_FELT - ln_x, 0) + _LONGEST_STEP)
+            saturated = jnp.abs(residuals[-1]) < _TOLERANCE
+            # At a critical solution point the derivative vanishes, and a step would only add noise.
+            unknowns += jnp.where(saturated & (pivots[-1] > 1e-3), step, 0.0)
+            has_ended = saturated | (outcome != Outcome.OK) | (of_melt != Outcome.OK) | melted
+            outcome = jnp.where(has_ended, outcome, Outcome.NOT_CONVERGED)
+            return jnp.where(has_ended, 0.0, onward), (unknowns, outcome)
 
         dilute = jnp.full((), _DILUTE)
-        start = self.fluid.phase_start(point.T, point.P, point.x(dilute), True)
-        first = _Bracket(dilute, jnp.full((), -jnp.inf), jnp.zeros(()), start, of_melt)
-        last = iterate(advance, first, jnp.where(melted | (of_melt != Outcome.OK), 0, 100))
-        unknowns = jnp.concatenate([melt, last.unknowns, last.trial[None]])
-        return unknowns, jnp.where(melted, Outcome.NO_SOLUTION, last.outcome)
+        start = jnp.append(self.fluid.phase_start(point.T, point.P, point.x(dilute), True), dilute)
+        unknowns, outcome = find_root(
+            newton_step,
+            dilute,
+            (start, of_melt),
+            step_size=5 * _LONGEST_STEP,
+            bounds=(-jnp.inf, 0.0),
+            tolerance=1e-14,
+            by_newton=True,
+        ).memory
+        unknowns = jnp.concatenate([melt, unknowns[:-1], jnp.minimum(unknowns[-1:], 0.0)])
+        outcome = jnp.where(of_melt == Outcome.OK, outcome, of_melt)
+        return unknowns, jnp.where(melted, Outcome.NO_SOLUTION, outcome)
 
     def accepts(self, point: _Point) -> jax.Array:
         fusion = point.fusion
@@ -259,13 +247,13 @@ class _Saturation(Problem):
         return finite & make_sense(point.solvent, point.T, point.P, fusion.T, fusion.enthalpy)
 
     def residuals(self, unknowns: jax.Array, point: _Point) -> jax.Array:
-        own = len(unknowns) // 2
-        ln_f_solid, of_melt = self._solid(unknowns[:own], point)
-        return jnp.concatenate([of_melt, self._solution(unknowns[own:], ln_f_solid, point)])
+        size = len(unknowns) // 2
+        ln_f_solid, of_melt = self._solid(unknowns[:size], point)
+        return jnp.concatenate([of_melt, self._solution(unknowns[size:], ln_f_solid, point)])
 
     def report(self, unknowns: jax.Array, point: _Point) -> Solved:
-        own = unknowns[len(unknowns) // 2 : -1]
-        return Solved.of(self.fluid, point.T, point.P, point.x(unknowns[-1]), own)
+        variables = unknowns[len(unknowns) // 2 : -1]
+        return Solved.of(self.fluid, point.T, point.P, point.x(unknowns[-1]), variables)
 
     def _solid(self, melt: jax.Array, point: _Point) -> tuple[jax.Array, jax.Array]:
         """The crystal's ln f, and the residuals of its supercooled liquid."""
@@ -274,20 +262,20 @@ class _Saturation(Problem):
         return point.of_solute(ln_f) + fusion.ln_ideal_solubility(T, P), residuals
 
     def _solution(self, unknowns: jax.Array, ln_f_solid: jax.Array, point: _Point) -> jax.Array:
-        """The liquid's own residuals, and then by how much it is supersaturated in ln f."""
-        own, ln_x = unknowns[:-1], unknowns[-1]
-        ln_f_over_x, residuals = self.fluid.phase(point.T, point.P, point.x(ln_x), own, True)
+        """The liquid's residuals, and then by how much it is supersaturated in ln f."""
+        variables, ln_x = unknowns[:-1], unknowns[-1]
+        ln_f_over_x, residuals = self.fluid.phase(point.T, point.P, point.x(ln_x), variables, True)
         return jnp.append(residuals, ln_x + point.of_solute(ln_f_over_x) - ln_f_solid)
 
 
 class _SaturationAtAnyDensity(_Saturation):
     """Near a solvent's critical point, or its spinodal, each density root must be bracketed."""
 
-    attempts: ClassVar = ("solubility", "solubility_in_a_thin_fluid")
+    solvers: ClassVar = ("solubility", "solubility_in_a_light_fluid")
 
     fluid: EquationOfState
 
-    def solubility_in_a_thin_fluid(self, point: _Point) -> tuple[jax.Array, jax.Array]:
+    def solubility_in_a_light_fluid(self, point: _Point) -> tuple[jax.Array, jax.Array]:
         def root(x: jax.Array, _: jax.Array | None) -> tuple[jax.Array, jax.Array]:
             return Isotherm(self.fluid, point.T, x).bracketed_root(point.P, True)
 

@@ -42,14 +42,17 @@ class ShapedLatticeFluid(NonrandomLatticeFluid):
     volume_excess: jax.Array = eqx.field(kw_only=True)
 
     def helmholtz(self, T: jax.Array, density: jax.Array, x: jax.Array) -> dict[str, jax.Array]:
+        at = self.reduced_state(T, density, x)
+        shape = correction(UNIVERSAL, *at) + hot_correction(HOT, *at)
+        return super().helmholtz(T, density, x) | {"shape": shape}
+
+    def reduced_state(self, T: jax.Array, density: jax.Array, x: jax.Array) -> tuple[Any, Any, Any]:
+        """The arguments of `correction`."""
         segments = x * self._segments
         length = segments.sum()
         amounts = length, 1.0, segments @ self.shape, segments @ self.second_shape
         reduced_T = T / self._energy(T, segments / length)
-        filled = density / self.max_density(T, x)
-        at = jnp.array(amounts), reduced_T, filled
-        shape = correction(UNIVERSAL, *at) + hot_correction(HOT, *at)
-        return super().helmholtz(T, density, x) | {"shape": shape}
+        return jnp.array(amounts), reduced_T, density / self.max_density(T, x)
 
     def max_density(self, T: jax.Array, x: jax.Array) -> jax.Array:
         segments = x * self._segments
@@ -68,7 +71,8 @@ def correction(universal: Any, amounts: jax.Array, reduced_T: Any, filled: Any) 
 
 def hot_correction(hot: Any, amounts: jax.Array, reduced_T: Any, filled: Any) -> jax.Array:
     """What the term gains above `HOT_FROM`."""
-    h = jnp.maximum(reduced_T - HOT_FROM, 0.0) / (1 + reduced_T)
+    # Beside hydrogen, ε* can pass through zero and T̃ through infinity. h stays smooth there.
+    h = jnp.maximum((reduced_T - HOT_FROM) / (1 + reduced_T), 0.0)
     return h**3 * _series(hot, amounts, h, filled)
 
 

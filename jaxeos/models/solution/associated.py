@@ -18,7 +18,7 @@ class AssociatedSolution(Solution):
     """Flory's entropy of mixing and the bonds are the chemical part; Scatchard's is the physical.
 
     The bonds' contact volume is the associating component's molar volume, so their constants are
-    in volume fractions (Modarress, Pape and Shekaari, eqs 1, 9–12 and 28). `inner` holds the
+    in volume fractions (Modarress, Pape and Shekaari, eqs 1, 9–12 and 28). `association` holds the
     network's unknowns in the mixture, and then in the pure associating liquid.
     """
 
@@ -33,13 +33,13 @@ class AssociatedSolution(Solution):
         return self.bonds
 
     def excess_gibbs_parts(
-        self, T: jax.Array, x: jax.Array, inner: jax.Array
+        self, T: jax.Array, x: jax.Array, association: jax.Array
     ) -> dict[str, jax.Array]:
         volumes = x * self.molar_volume
         flory = x @ jnp.log(self.molar_volume / volumes.sum())
         mixed, pure = (
             self.network.helmholtz(*liquid, own)
-            for liquid, own in zip(self._liquids(T, x), jnp.split(inner, 2), strict=True)
+            for liquid, own in zip(self._liquids(T, x), jnp.split(association, 2), strict=True)
         )
         beta = self.beta + self.beta_slope * (T - BETA_TEMPERATURE)
         return {
@@ -48,12 +48,12 @@ class AssociatedSolution(Solution):
         }
 
     @jax.jit
-    def balances(self, T: jax.Array, x: jax.Array, inner: jax.Array) -> jax.Array:
-        both = zip(self._liquids(T, x), jnp.split(inner, 2), strict=True)
+    def balances(self, T: jax.Array, x: jax.Array, association: jax.Array) -> jax.Array:
+        both = zip(self._liquids(T, x), jnp.split(association, 2), strict=True)
         return jnp.concatenate([self.network.balances(*liquid, own) for liquid, own in both])
 
     @jax.jit
-    def inner_start(self, T: jax.Array, x: jax.Array) -> jax.Array:
+    def association_start(self, T: jax.Array, x: jax.Array) -> jax.Array:
         """The equilibrium itself: beside large clusters no guess is near enough."""
 
         def settle(x: jax.Array, strengths: Strengths) -> jax.Array:
@@ -67,8 +67,8 @@ class AssociatedSolution(Solution):
 
         return jnp.concatenate([settle(*liquid) for liquid in self._liquids(T, x)])
 
-    def bonding(self, x: jax.Array, inner: jax.Array) -> tuple[jax.Array, jax.Array]:
-        return self._contacts(x), jnp.split(inner, 2)[0]
+    def bonding(self, x: jax.Array, association: jax.Array) -> tuple[jax.Array, jax.Array]:
+        return self._contacts(x), jnp.split(association, 2)[0]
 
     def _contacts(self, x: jax.Array) -> jax.Array:
         return self.molar_volume[self.associating] / (x @ self.molar_volume)

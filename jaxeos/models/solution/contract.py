@@ -36,8 +36,8 @@ class Antoine(eqx.Module):
 class Solution(Fluid):
     """f_i = x_i γ_i P_i° in the liquid and y_i P in the vapour, which suits low pressures.
 
-    A model gives its excess Gibbs energy, which must be stationary in any `inner` unknowns. A
-    phase's unknowns are `inner` and then one that is 1 in a liquid and 0 in a vapour.
+    A model gives its excess Gibbs energy, which must be stationary in any `association`. A
+    phase's variables are those and then one that is 1 in a liquid and 0 in a vapour.
     """
 
     has_density: ClassVar[bool] = False
@@ -46,15 +46,15 @@ class Solution(Fluid):
 
     @abstractmethod
     def excess_gibbs_parts(
-        self, T: jax.Array, x: jax.Array, inner: jax.Array
+        self, T: jax.Array, x: jax.Array, association: jax.Array
     ) -> dict[str, jax.Array]:
         """gE/RT, by contribution."""
 
-    def balances(self, T: jax.Array, x: jax.Array, inner: jax.Array) -> jax.Array:
-        """Zero where the inner unknowns are at equilibrium."""
+    def balances(self, T: jax.Array, x: jax.Array, association: jax.Array) -> jax.Array:
+        """Zero where the association variables are at equilibrium."""
         return jnp.zeros(0)
 
-    def inner_start(self, T: jax.Array, x: jax.Array) -> jax.Array:
+    def association_start(self, T: jax.Array, x: jax.Array) -> jax.Array:
         return jnp.zeros(0)
 
     @property
@@ -62,14 +62,14 @@ class Solution(Fluid):
         nothing: Any = np.zeros((1, 0))
         return Network((), nothing, nothing, (), (), ())
 
-    def bonding(self, x: jax.Array, inner: jax.Array) -> tuple[jax.Array, jax.Array]:
-        """The liquid's contacts and unknowns, as its `network` takes them."""
-        return jnp.zeros(()), inner
+    def bonding(self, x: jax.Array, association: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """The liquid's contacts and variables, as its `network` takes them."""
+        return jnp.zeros(()), association
 
     @jax.jit
-    def ln_gamma(self, T: jax.Array, x: jax.Array, inner: jax.Array) -> jax.Array:
+    def ln_gamma(self, T: jax.Array, x: jax.Array, association: jax.Array) -> jax.Array:
         gibbs, by_x = jax.value_and_grad(
-            lambda x: sum(self.excess_gibbs_parts(T, x, inner).values())
+            lambda x: sum(self.excess_gibbs_parts(T, x, association).values())
         )(x)
         return gibbs + by_x - x @ by_x
 
@@ -87,24 +87,21 @@ class Solution(Fluid):
     # What the equilibrium solvers use
 
     def phase(
-        self, T: jax.Array, P: jax.Array, x: jax.Array, unknowns: jax.Array, liquid: ArrayLike
+        self, T: jax.Array, P: jax.Array, x: jax.Array, variables: jax.Array, liquid: ArrayLike
     ) -> tuple[jax.Array, jax.Array]:
-        inner = unknowns[:-1]
+        association = variables[:-1]
         pure = _INVOLATILE if self.vapor_pressure is None else self.vapor_pressure.ln_pressure(T)
-        ln_fugacity = jnp.where(liquid, self.ln_gamma(T, x, inner) + pure, jnp.log(P))
-        balances = jnp.where(liquid, self.balances(T, x, inner), inner)
-        return ln_fugacity, jnp.append(balances, unknowns[-1] - jnp.where(liquid, 1.0, 0.0))
+        ln_fugacity = jnp.where(liquid, self.ln_gamma(T, x, association) + pure, jnp.log(P))
+        balances = jnp.where(liquid, self.balances(T, x, association), association)
+        return ln_fugacity, jnp.append(balances, variables[-1] - jnp.where(liquid, 1.0, 0.0))
 
     def phase_start(self, T: jax.Array, P: jax.Array, x: jax.Array, liquid: ArrayLike) -> jax.Array:
-        return jnp.where(liquid, jnp.append(self.inner_start(T, x), 1.0), 0.0)
+        return jnp.where(liquid, jnp.append(self.association_start(T, x), 1.0), 0.0)
 
-    def packing(self, unknowns: jax.Array, liquid: ArrayLike) -> jax.Array:
-        return jnp.where(liquid, 0.999, 0.001)
+    def reduced_density(self, variables: jax.Array) -> jax.Array:
+        return variables[-1]
 
-    def liquid_share(self, unknowns: jax.Array) -> jax.Array:
-        return unknowns[-1]
-
-    def density(self, T: jax.Array, x: jax.Array, unknowns: jax.Array) -> jax.Array:
+    def density(self, T: jax.Array, x: jax.Array, variables: jax.Array) -> jax.Array:
         return jnp.full((), jnp.nan)
 
     def liquid_temperature(self, x: jax.Array) -> jax.Array:

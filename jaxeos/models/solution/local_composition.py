@@ -15,7 +15,7 @@ class Wilson(Solution):
     energy: jax.Array = ordered_pairs()  # J/mol
 
     def excess_gibbs_parts(
-        self, T: jax.Array, x: jax.Array, inner: jax.Array
+        self, T: jax.Array, x: jax.Array, association: jax.Array
     ) -> dict[str, jax.Array]:
         local_volume = jnp.exp(-self.energy / (R * T)) @ (x * self.molar_volume)
         return {"physical": -x @ jnp.log(local_volume / self.molar_volume)}
@@ -32,7 +32,7 @@ class Nrtl(Solution):
     energy: jax.Array = ordered_pairs()  # J/mol
 
     def excess_gibbs_parts(
-        self, T: jax.Array, x: jax.Array, inner: jax.Array
+        self, T: jax.Array, x: jax.Array, association: jax.Array
     ) -> dict[str, jax.Array]:
         tau = self.tau + self.energy / (R * T)
         weights = jnp.exp(-self.alpha * tau)

@@ -122,4 +122,6 @@ def test_any_number_of_alcohols_has_three_unknowns():
     for count in (2, 6):
         with warnings.catch_warnings(action="ignore"):
             fluid = je.lfhb(ALCOHOLS[:count]).fluid
-        assert jax.eval_shape(fluid.inner_start, 300.0, 1e4, np.ones(count) / count).shape == (3,)
+        assert jax.eval_shape(
+            fluid.association_start, 300.0, 1e4, np.ones(count) / count
+        ).shape == (3,)

@@ -1,4 +1,4 @@
-"""The softest direction of a stable liquid, against an eigenvalue problem on finite differences."""
+"""The least curvature of a stable liquid, against an eigenvalue problem on finite differences."""
 
 import jax
 import jax.numpy as jnp
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaxeos as je
-from jaxeos.stability.least_curvature import softest_direction
+from jaxeos.stability.least_curvature import least_curvature
 from jaxeos.stability.phases import LIQUID
 from jaxeos.stability.surface import Surface
 from tests.audit.mixtures import FAMILIES, draw_mixture
@@ -15,10 +15,10 @@ T, P, NUDGE = 200.0, 2e7, 1e-6
 
 
 @jax.jit
-def softest(fluid, x):
-    surface = Surface(fluid, T, P, second_order=False)
+def lowest_mode(fluid, x):
+    surface = Surface(fluid, T, P, by_newton=False)
     phase = surface.phase(surface.guess(jnp.log(x), LIQUID))
-    return softest_direction(surface, phase.guess, phase.ln_f, jnp.array(True))
+    return least_curvature(surface, phase.guess, phase.ln_f, jnp.array(True))
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -29,9 +29,9 @@ def test_it_is_nearly_the_least_eigenvalue(seed):
     amounts = x * np.exp(NUDGE * np.concatenate([np.eye(6), -np.eye(6)]))
     nudged = je.state(model, T=T, P=P, x=amounts / amounts.sum(1, keepdims=True), phase="liquid")
     more, less = np.split(np.asarray(nudged.ln_phi), 2)
-    stiffness = np.eye(6) + (more - less).T / (2 * NUDGE)
+    hessian = np.eye(6) + (more - less).T / (2 * NUDGE)
 
-    change, found = map(np.asarray, softest(model.fluid, x))
-    assert found == pytest.approx((x * change) @ stiffness @ change, abs=1e-6)
-    assert found == pytest.approx(np.linalg.eigvals(stiffness).real.min(), abs=0.05)
+    change, found = map(np.asarray, lowest_mode(model.fluid, x))
+    assert found == pytest.approx((x * change) @ hessian @ change, abs=1e-6)
+    assert found == pytest.approx(np.linalg.eigvals(hessian).real.min(), abs=0.05)
     assert (x @ change, x @ change**2) == pytest.approx((0, 1), abs=1e-9)

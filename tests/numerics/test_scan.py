@@ -8,9 +8,9 @@ from jaxeos.numerics.scan import first_crossing
 
 # Each first turns negative at its place, and the nodes are at whole numbers.
 CASES = {
-    "a dip": (lambda s: (s - 30.4) ** 2 - 1e-6, 30.399),
+    "a minimum": (lambda s: (s - 30.4) ** 2 - 1e-6, 30.399),
     "a sliver before a jump": (lambda s: jnp.where(s < 30.4 + 1e-9, 30.4 - s, 50.0), 30.4),
-    "a dip beside the first node, before a crossing": (
+    "a minimum beside the first node, before a crossing": (
         lambda s: jnp.where(s < 0.8, (s - 0.05) ** 2 - 1e-4, -1.0),
         0.04,
     ),
