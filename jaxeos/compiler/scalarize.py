@@ -167,16 +167,24 @@ class Scalarizer(Indexing):
         body_constants = operands[cond_nconsts : cond_nconsts + body_nconsts]
         initial = operands[cond_nconsts + body_nconsts :]
 
+        def unfinished(scope: Scalarizer, state: Sequence[Nodes]) -> Nodes:
+            return scope.run(cond_jaxpr, [*cond_constants, *state])[0]
+
         def with_flag(scope: Scalarizer, state: Sequence[Nodes]) -> list[Node]:
-            (unfinished,) = scope.run(cond_jaxpr, [*cond_constants, *state])
-            return flatten([self.apply("and", scope.active, unfinished), *state])
+            anywhere = self.reduce("or", unfinished(scope, state).ravel(), [0])
+            return flatten([self.apply("and", scope.active, anywhere), *state])
 
         entry = with_flag(self, initial)
         if entry[0] == self.graph.zero:
             return list(initial)
         carried = self._variables(len(entry))
         inside = Scalarizer(self.graph, carried[0], self.depth + 1)
-        after = inside.run(body_jaxpr, [*body_constants, *unflatten(carried[1:], initial)])
+        before = unflatten(carried[1:], initial)
+        after = inside.run(body_jaxpr, [*body_constants, *before])
+        # `vmap` makes one loop of several, each with its condition and its part of the first axes.
+        if cond_jaxpr.out_avals[0].ndim:
+            each, pairs = unfinished(inside, before).T, zip(after, before, strict=True)
+            after = [self.apply("select", each, new.T, old.T).T for new, old in pairs]
         results, _ = self.graph.close(Loop(entry, carried, with_flag(inside, after)))
         return unflatten(results[1:], initial)
 

@@ -51,6 +51,16 @@ def control_flow(a, point):
     return nested, jax.lax.cond(t > 0.5, root, lambda value: -value, 50 * t)
 
 
+def batched_loops(a, point):
+    t, v = point
+
+    def grown(row, limit):
+        return iterate(lambda u: (1.5 * u + t, u.sum() < limit), row, 20)
+
+    of_rows = jax.vmap(grown, (0, None))
+    return jax.vmap(grown)(a, 9 * v), jax.vmap(of_rows, (None, 0))(a, 20 * v[:2])
+
+
 def many_stretches(a, point):
     values = jnp.outer(jnp.linspace(0.1, 1, 90), point[1]).ravel()
     for _ in range(6):
@@ -138,8 +148,8 @@ def assert_like_vmap(function, shared, points):
 @pytest.mark.parametrize(
     "function",
     [
-        *(arithmetic, movement, reshaping, derivatives, control_flow, many_stretches),
-        *(indexing, whole_numbers, branches, scans, large_systems),
+        *(arithmetic, movement, reshaping, derivatives, control_flow, batched_loops),
+        *(many_stretches, indexing, whole_numbers, branches, scans, large_systems),
     ],
 )
 def test_it_matches_vmap_whatever_its_neighbours(function, inputs):
