@@ -3,8 +3,9 @@
 python -m refit.hot_gases
 
 The term is zero where the fluids' constants were fitted, so it can come after them. It is fitted to
-reference equations for the pure gases. Those alone leave its derivatives in composition free, so the
-chemical potentials of solutes in the gases are kept near Peng and Robinson's. The form is released, so this too is a record of how they were found.
+reference equations for the pure gases. Those leave its derivatives in composition free, so solutes
+in the gases are kept near Peng and Robinson's equation. That part is linearised about the shipped
+constants. The form is released, so this too is a record of how they were found.
 """
 
 import argparse
@@ -40,8 +41,12 @@ _PERMANENT_GAS = 200.0
 _LEAST_SLOPE = 0.5
 _GASES = ("hydrogen", "helium", "neon", "nitrogen", "carbon monoxide", "argon", "oxygen", "methane")
 _SOLUTES = ("carbon dioxide", "propane", "hexane", "toluene", "acetone", "decane", "hexadecane")
-# A solute's μ/RT may differ from the cubic's by this much, and by this share of it.
-_LEEWAY = float(__import__("os").environ.get("LEE", 0.3))
+_MIXED_TEMPERATURES = (250.0, 300.0, 400.0, 500.0, 650.0, 900.0)
+_SOLUTE_FRACTIONS = (0.0, 0.001, 0.003, 0.01, 0.02, 0.04, 0.08, 0.15, 0.25)
+# A solute's μ/RT may differ from the cubic's by this for each 100 bar, and by this share of it.
+_LEEWAY = 0.3
+# The thermodynamic factor, which is 1 in an ideal gas and 0 on a spinodal, may differ by this.
+_FACTOR_LEEWAY = 0.5
 
 
 class Shape(NamedTuple):
@@ -87,33 +92,37 @@ def hot_states() -> Iterator[tuple[str, float, float, Shape, States]]:
 
 
 def solutes_in_gases() -> tuple[np.ndarray, np.ndarray]:
-    """A linear system for the term's constants, with rows scaled by their leeway."""
-    fractions, temperatures = (0.0, 0.003, 0.01, 0.02, 0.04, 0.08, 0.15), (250, 300, 400, 500, 650, 900)
-    x, T, P = np.transpose([*product(fractions, temperatures, _PRESSURES)])
-    x, rows, right = np.column_stack([x, 1 - x]), [], []
+    """A linear system for the term's constants, with each row divided by its leeway.
+
+    To first order, a change of A at a given volume is one of G at a given pressure.
+    """
+    T, P, x1 = np.meshgrid(_MIXED_TEMPERATURES, _PRESSURES, _SOLUTE_FRACTIONS, indexing="ij")
+    x, middles = np.stack([x1, 1 - x1], axis=-1), (x1[..., 1:] + x1[..., :-1]) / 2
+    rows = []
     for pair in product(_SOLUTES, _GASES):
         cubic = je.state(je.peng_robinson(pair, k_ij=0.1), T=T, P=P, x=x)
         ours = je.state(model := je.mixture(pair, "thermoml2027"), T=T, P=P, x=x)
-        by_constant = np.asarray(_potentials(model.fluid.reference, T, ours.density, x))
-        theirs = np.asarray(cubic.ln_phi[:, 0])
-        without = np.asarray(ours.ln_phi[:, 0]) - by_constant @ shaped.HOT.ravel()
-        is_gas = np.asarray(cubic.stable | (x[:, 0] == 0)) & np.isfinite(without)
-        leeway = _LEEWAY * (P / 1e7 + np.abs(theirs)) * (1 + P / _HIGH_PRESSURE)
-        rows.append((by_constant / leeway[:, None])[is_gas])
-        right.append(((theirs - without) / leeway)[is_gas])
-    return np.concatenate(rows), np.concatenate(right)
+        terms = _terms(model.fluid.reference, T.ravel(), ours.density.ravel(), x.reshape(-1, 2))
+        terms = np.reshape(terms, (*T.shape, -1))
+        wanted = np.sum(x * np.asarray(cubic.ln_phi - ours.ln_phi), -1) + terms @ shaped.HOT.ravel()
+        is_gas = np.asarray(cubic.stable) | (x1 == 0)
+        gibbs = np.where(is_gas, [*np.moveaxis(terms, -1, 0), wanted], np.nan)
+        potential = np.diff(gibbs) / np.diff(x1)
+        factor = np.diff(potential) / np.diff(np.log(middles))
+        theirs = np.abs(np.asarray(cubic.ln_phi[..., 1:, 0]))
+        scaled = potential / (_LEEWAY * (P[..., 1:] / 1e7 + theirs)), factor / _FACTOR_LEEWAY
+        rows += [each.reshape(len(gibbs), -1).T for each in scaled]
+    system = np.concatenate(rows)
+    system = system[np.isfinite(system).all(axis=1)]
+    return system[:, :-1], system[:, -1]
 
 
 @jax.jit
 @partial(jax.vmap, in_axes=(None, 0, 0, 0))
-def _potentials(lattice: Any, T: jax.Array, density: jax.Array, x: jax.Array) -> jax.Array:
-    """What each of the term's constants adds to the first component's μ/RT, at a given volume."""
-
-    def energy(hot: jax.Array, moles: jax.Array) -> jax.Array:
-        at = lattice.reduced_state(T, density * moles.sum(), moles / moles.sum())
-        return moles.sum() * shaped.hot_correction(hot, *at)
-
-    return jax.grad(lambda hot: jax.grad(energy, 1)(hot, x)[0])(shaped.HOT).ravel()
+def _terms(lattice: Any, T: jax.Array, density: jax.Array, x: jax.Array) -> jax.Array:
+    """What each of the constants multiplies."""
+    at = lattice.reduced_state(T, density, x)
+    return jax.grad(shaped.hot_correction)(shaped.HOT, *at).ravel()
 
 
 def main() -> None:

@@ -96,3 +96,11 @@ def test_coolprops_fluids():
     for key, most in MOST.items():
         assert deviations[key].median() < most, key
         assert deviations[key][named].max() < 3 * most, key
+
+
+def test_a_solvent_mixes_with_a_hot_gas():
+    pairs = [[s, gas] for s in ("decane", "toluene") for gas in ("hydrogen", "nitrogen", "helium")]
+    z = np.geomspace(1e-4, 0.15, 30)[:, None, None, None]
+    T, P = np.array([650.0, 900.0])[:, None, None], np.array([3e6, 1e7, 2e7])[:, None]
+    found = je.flash(je.mixtures(pairs), T=T, P=P, z=np.stack([z, 1 - z], axis=-1))
+    assert (found.n_phases == 1).all()
