@@ -65,7 +65,7 @@ def source(printer: Printer, processor: Processor) -> tuple[list[str], int]:
     With a `list`, those are places in it, and it holds the rows' numbers.
     """
     parameters = "ptr %memory, ptr %arrays, ptr %list, i64 %first, i64 %last"
-    f = Function(processor.lanes, f"void @run({parameters}) nounwind")
+    f = Function(printer.width, f"void @run({parameters}) nounwind")
     sizes, used = printer.layout.sizes, 0
     for area, size in {"rows": 1, **{a: sizes[a] for a in ("frame", "tables", "shared")}}.items():
         f.do(f"%{area} = getelementptr i8, ptr %memory, i64 {used}")

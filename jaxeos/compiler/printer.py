@@ -34,6 +34,8 @@ _RELATIONS = {"lt": "olt", "le": "ole", "eq": "oeq", "ne": "une"}
 _ELEMENTARY = {"exp": elementary.exp, "expm1": elementary.expm1, "log": elementary.log}
 # Each is some 30 instructions. More of them would add a second to the time of compiling.
 _MOST_WRITTEN_IN_PLACE = 500
+# Fewer operations than this mostly wait for each other, so two registers of points go side by side.
+_SHORT_PROGRAM = 3000
 
 
 class Printer:
@@ -61,7 +63,8 @@ class Printer:
         self._lists: list[str] = []
         self._symbols: dict[Any, str] = {}
         self._driver("prepare", self.layout.shared_blocks, 1)
-        self._driver("solve", self.layout.own_blocks, width)
+        self.width = width * (2 if not inline and len(self.operations) < _SHORT_PROGRAM else 1)
+        self._driver("solve", self.layout.own_blocks, self.width)
 
     @property
     def text(self) -> str:

@@ -77,7 +77,7 @@ def call_from_cpu(solvers: Solvers, mapped: Mapped, *arguments: jax.Array) -> li
 def _fill(
     solvers: Solvers, mapped: Mapped, arguments: Sequence[Any], results: Sequence[np.ndarray]
 ) -> None:
-    """An solver is compiled when a row first needs it."""
+    """A solver is compiled when a row first needs it."""
     arrays = [np.asarray(argument) for argument in arguments]
     shared = [a for a, is_mapped in zip(arrays, mapped, strict=True) if not is_mapped]
     numbers = np.concatenate([(), *shared], axis=None, dtype=float)

@@ -21,7 +21,7 @@ Values = TypeVar("Values")
 def with_jacobian(
     function: Callable[[jax.Array], Values], point: jax.Array
 ) -> tuple[Values, Values]:
-    """The value of `function` and its Jacobian, whose last axis is that of `point`, if it has one."""
+    """The value of `function` and its Jacobian, whose last axis is that of `point`, if any."""
     if not point.ndim:
         return jax.jvp(function, (point,), (jnp.ones_like(point),))
     if point.size > _MOST_COLUMNS_AT_ONCE:

@@ -62,12 +62,13 @@ class Batch:
         self._signature = tuple(signature)
 
     def map(self, function: Callable[[Any, Any], Any]) -> Any:
-        return self._run((function,), self._leaves)
+        return in_jax(self._run((function,), self._leaves))
 
     def search(self, solvers: Iterable[Callable[[Any, Any], Any]]) -> Any:
         """Each point that one solver leaves unconverged goes on to the next.
 
-        The last leaf of their result is an `Outcome`. The result has no derivative.
+        The last leaf of their result is an `Outcome`. The result has no derivative, and may be in
+        NumPy's arrays.
         """
         leaves = jax.lax.stop_gradient(self._leaves) if self.is_traced else self._leaves
         return self._run(tuple(solvers), leaves)
@@ -79,7 +80,15 @@ class Batch:
         else:
             results = _points_p.bind(*leaves, solvers=solvers, mapped=self._mapped)
         results = [result.reshape(self._shape + result.shape[1:]) for result in results]
-        return solvers[0].structure.unflatten(to_jax(results) if self._on_host else results)
+        return solvers[0].structure.unflatten(results)
+
+
+def in_jax(tree: Any) -> Any:
+    """The pytree with JAX's arrays in place of NumPy's."""
+    if type(tree) is np.ndarray:
+        return to_jax([tree])[0]
+    leaves, structure = jax.tree.flatten(tree)
+    return structure.unflatten(to_jax(leaves)) if leaves and type(leaves[0]) is np.ndarray else tree
 
 
 def require_float64() -> None:

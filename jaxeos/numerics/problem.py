@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxeos.numerics.implicit import implicit
-from jaxeos.numerics.points import Batch, map_points
+from jaxeos.numerics.points import Batch, in_jax, map_points
 from jaxeos.numerics.records import Record
 from jaxeos.numerics.status import Outcome, Status
 
@@ -34,13 +34,17 @@ class Problem(Record):
         """The pytree of floats that the caller wants from the solution."""
 
 
-def solve(problem: Problem, conditions: Any) -> tuple[Any, Status]:
-    """The report and the status of every point. `conditions` is laid out for `map_points`."""
+def solve(problem: Problem, conditions: Any, lazily: bool = False) -> tuple[Any, Status]:
+    """The report and the status of every point. `conditions` is laid out for `map_points`.
+
+    To make a JAX array takes as long as to solve a point. `lazily`, that is left to `in_jax`, for
+    those parts of the report that are read.
+    """
     batch = Batch(problem, conditions)
     report, unknowns, outcome = batch.search(map(_search_by, problem.solvers))
     if batch.is_traced:  # The search has no derivative; the equations that it satisfied do.
         report = map_points(_solution, problem, (outcome, unknowns, conditions))
-    return report, Status(outcome)
+    return report if lazily else in_jax(report), Status(in_jax(outcome))
 
 
 def only_if(ok: jax.Array, function: Callable[..., Any], *arguments: Any) -> Any:

@@ -12,7 +12,7 @@ from jaxeos.calculation.results import Result
 from jaxeos.models.bonds.contract import Populations
 from jaxeos.models.ideal_gas import IdealGasHeatCapacity
 from jaxeos.models.model import Model
-from jaxeos.numerics.points import map_points, rearrange
+from jaxeos.numerics.points import in_jax, map_points, rearrange
 from jaxeos.numerics.problem import only_if
 from jaxeos.numerics.status import Outcome, Status
 from jaxeos.properties.caloric import Caloric
@@ -98,19 +98,19 @@ class State(Result):
 
     @property
     def T(self) -> jax.Array:
-        return self._solved.T
+        return in_jax(self._solved.T)
 
     @property
     def P(self) -> jax.Array:
-        return self._solved.P
+        return in_jax(self._solved.P)
 
     @property
     def x(self) -> jax.Array:
-        return self._solved.x
+        return in_jax(self._solved.x)
 
     @property
     def density(self) -> jax.Array:
-        return self._solved.density if self.model.fluid.has_density else no_density()
+        return in_jax(self._solved.density) if self.model.fluid.has_density else no_density()
 
     molar_volume = _lazy(Phase.molar_volume)
     compressibility_factor = _lazy(Phase.compressibility_factor)

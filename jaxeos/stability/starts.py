@@ -98,12 +98,15 @@ class Starts(eqx.Module):
         return descent.tpd
 
     def behind(self, minimum: Guess) -> Trial:
-        """A liquid of positive TPD can hide a minimum, halfway to the nearest known liquid."""
+        """A liquid of positive TPD can hide a minimum, halfway to the nearest known liquid.
+
+        That is halfway in √x, Michelsen's variable, in which an ideal solution's TPD is round.
+        """
         ln_x = self.split.phases.ln_x
         unlikeness = jnp.abs(jnp.exp(ln_x) - jnp.exp(minimum.ln_x)).sum(axis=1)
         nearest = ln_x[jnp.argmin(jnp.where(self.liquids, unlikeness, jnp.inf))]
         wanted = self.liquids.any() & (self.surface.reduced_density(minimum) > CRITICAL)
-        return self._at((minimum.ln_x + nearest) / 2, LIQUID, wanted)
+        return self._at(2 * jnp.logaddexp(minimum.ln_x / 2, nearest / 2), LIQUID, wanted)
 
     @property
     def liquids(self) -> jax.Array:

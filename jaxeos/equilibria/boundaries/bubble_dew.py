@@ -109,7 +109,7 @@ def _coexistence(
     if not model.fluid.has_vapor:  # much quicker than a call of an equinox method
         model.fluid.check_vapor()
     problem = _BubbleOrDew(model.fluid, bubble, at_temperature, len(model.components) > 1)
-    (liquid, vapor), status = solve(problem, conditions)
+    (liquid, vapor), status = solve(problem, conditions, lazily=True)
     return Coexistence(status, State(model, liquid, status), State(model, vapor, status))
 
 

@@ -102,7 +102,7 @@ def flash(
         level, target, feed = conditions
         points = _saturation_points(frozen(model), {held: frozen(level)}, frozen(feed))
         conditions = level, target, *points, feed
-    report, status = solve(problem, conditions)
+    report, status = solve(problem, conditions, lazily=True)
     return Flash(status, model, report, crystals)
 
 

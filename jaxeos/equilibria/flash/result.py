@@ -10,7 +10,7 @@ from jaxeos.calculation.results import Result
 from jaxeos.equilibria.flash.problems import Report
 from jaxeos.equilibria.flash.totals import TOTALS, crystal_totals, heat_capacities
 from jaxeos.models.model import Model
-from jaxeos.numerics.points import map_points, rearrange
+from jaxeos.numerics.points import in_jax, map_points, rearrange
 from jaxeos.numerics.problem import only_if
 from jaxeos.numerics.status import Outcome, Status
 from jaxeos.properties.crystals import Crystals
@@ -20,7 +20,7 @@ _OF_EACH_PHASE = {"fractions": "", "x": "", "density": "mol/m^3", **under("phase
 
 
 def _reported(name: str, doc: str) -> Any:
-    return property(lambda result: getattr(result._report, name), doc=doc)
+    return property(lambda result: in_jax(getattr(result._report, name)), doc=doc)
 
 
 def _total(quantity: str, of_a_phase: str, doc: str) -> Any:
@@ -84,12 +84,12 @@ class Flash(Result):
     @property
     def x(self) -> jax.Array:
         """Mole fractions, `[..., slot, component]`."""
-        return self._report.slots.x
+        return in_jax(self._report.slots.x)
 
     @property
     def density(self) -> jax.Array:
         """mol/m³, `[..., slot]`. NaN for a solution model."""
-        return self._report.slots.density
+        return in_jax(self._report.slots.density)
 
     @property
     def phases(self) -> tuple[State, ...]:
