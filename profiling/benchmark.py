@@ -1,4 +1,4 @@
-"""Race the public functions against FeOs, on the same random points, and compare the answers.
+"""Time the public functions against FeOs, on the same random points, and compare the answers.
 
     python -m profiling.benchmark [--points N] [--only WORD] [--seconds S]
 
@@ -27,7 +27,7 @@ MIXTURE_POINTS = 10_000
 FULL = feos.EquationOfStateAD.PcSaftFull
 
 
-class Race(NamedTuple):
+class Benchmark(NamedTuple):
     ours: Callable[[], Any]
     # Ways to get the first `count` answers from FeOs, with NaN where it fails.
     theirs: list[Callable[[int], np.ndarray]]
@@ -57,24 +57,24 @@ def mixture(names: list[str], count: int) -> tuple[je.Model, np.ndarray, np.ndar
     return je.pcsaft(names), T, x, pure
 
 
-def bubble(names: list[str], count: int) -> Race:
+def bubble(names: list[str], count: int) -> Benchmark:
     model, T, x, pure = mixture(names, count)
     table = np.c_[T, x[:, 0], (x * pure).sum(-1)]
     theirs = batch_calls("bubble_point_pressure", model, table)
-    return Race(lambda: je.bubble_point(model, T=T, x=x).P, theirs, MIXTURE_POINTS)
+    return Benchmark(lambda: je.bubble_point(model, T=T, x=x).P, theirs, MIXTURE_POINTS)
 
 
-def dew(names: list[str], count: int) -> Race:
+def dew(names: list[str], count: int) -> Benchmark:
     model, T, y, pure = mixture(names, count)
     table = np.c_[T, y[:, 0], 1 / (y / pure).sum(-1)]
-    return Race(
+    return Benchmark(
         lambda: je.dew_point(model, T=T, y=y).P,
         batch_calls("dew_point_pressure", model, table),
         MIXTURE_POINTS,
     )
 
 
-def bubble_gradient(names: list[str], count: int) -> Race:
+def bubble_gradient(names: list[str], count: int) -> Benchmark:
     model, T, x, pure = mixture(names, count)
     table, rows = np.c_[T, x[:, 0], (x * pure).sum(-1)], feos_rows(model, count)
 
@@ -87,10 +87,10 @@ def bubble_gradient(names: list[str], count: int) -> Race:
         return converged(*call(FULL, ["k_ij"], rows[:n], table[:n])[1:])
 
     with_gradient = jax.jit(jax.jacfwd(pressure, has_aux=True))
-    return Race(lambda: with_gradient(0.0, T, x)[0], [theirs], MIXTURE_POINTS)
+    return Benchmark(lambda: with_gradient(0.0, T, x)[0], [theirs], MIXTURE_POINTS)
 
 
-def flash(names: list[str], count: int) -> Race:
+def flash(names: list[str], count: int) -> Benchmark:
     """Feeds between their dew and bubble points; the answer is the vapour's fraction."""
     model, T, z, _ = mixture(names, count)
     low, high = je.dew_point(model, T=T, y=z).P, je.bubble_point(model, T=T, x=z).P
@@ -107,21 +107,23 @@ def flash(names: list[str], count: int) -> Race:
     def theirs(n: int) -> np.ndarray:
         return np.array(list(map(one, T[:n], P[:n], z[:n])))
 
-    return Race(lambda: np.asarray(je.flash(model, T=T, P=P, z=z).x)[:, 0, 0], [theirs], most=1000)
+    return Benchmark(
+        lambda: np.asarray(je.flash(model, T=T, P=P, z=z).x)[:, 0, 0], [theirs], most=1000
+    )
 
 
-def vapor_pressure(names: list[str], count: int) -> Race:
+def vapor_pressure(names: list[str], count: int) -> Benchmark:
     model, T = je.pcsaft(names), np.random.default_rng(0).uniform(300, 500, count)
-    return Race(
+    return Benchmark(
         lambda: je.saturation(model, T=T).P, batch_calls("vapor_pressure", model, T[:, None])
     )
 
 
-def liquid_density(names: list[str], count: int) -> Race:
+def liquid_density(names: list[str], count: int) -> Benchmark:
     model, random = je.pcsaft(names), np.random.default_rng(0)
     T, P = random.uniform(300, 400, count), random.uniform(1e6, 50e6, count)
     theirs = batch_calls("liquid_density", model, np.c_[T, P], unit=1e3)
-    return Race(lambda: je.state(model, T=T, P=P, phase="liquid").density, theirs)
+    return Benchmark(lambda: je.state(model, T=T, P=P, phase="liquid").density, theirs)
 
 
 JOBS = {
@@ -137,18 +139,20 @@ JOBS = {
 }
 
 
-def fastest(race: Race) -> Callable[[int], np.ndarray]:
-    return min(race.theirs, key=lambda call: warm(lambda: call(TRIAL_POINTS), budget=0.1)[0])
+def fastest(benchmark: Benchmark) -> Callable[[int], np.ndarray]:
+    return min(benchmark.theirs, key=lambda call: warm(lambda: call(TRIAL_POINTS), budget=0.1)[0])
 
 
 def results(points: int, only: str, seconds: float) -> Iterator[list[str]]:
     for name, (job, components) in JOBS.items():
         if only not in name:
             continue
-        race = job(components, points)
-        peer = fastest(race)
-        count = min(race.most or points, points)
-        (our_time, ours), (their_time, theirs) = in_turn(race.ours, partial(peer, count), seconds)
+        benchmark = job(components, points)
+        peer = fastest(benchmark)
+        count = min(benchmark.most or points, points)
+        (our_time, ours), (their_time, theirs) = in_turn(
+            benchmark.ours, partial(peer, count), seconds
+        )
         deviation = np.abs(np.asarray(ours)[:count] / theirs - 1)
         yield [
             name,

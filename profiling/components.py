@@ -1,9 +1,9 @@
-"""Flashes of 10 to 30 components: their cost, compile time and memory, and races against peers.
+"""Flashes of 10 to 30 components: their cost, compile time and memory, and ratios to other codes.
 
     python -m profiling.components [--only WORD] [--seconds S]
 
-Each runs in a new process with an empty cache. The peers have no batch flash, so they run in a
-Python loop over fewer points. The answer compared is the vapour's share of the feed.
+Each runs in a new process with an empty cache. The other codes have no batch flash, so they run in
+a Python loop over fewer points. The answer compared is the vapour's share of the feed.
 """
 
 import os
@@ -78,7 +78,10 @@ def measure(stream: str, count: int, make_peer: Any, seconds: float) -> dict[str
         peer, rows = make_peer(model), [column[:PEER_POINTS] for column in at.values()]
         (again, _), (their_time, theirs) = in_turn(ours, lambda: list(map(peer, *rows)), seconds)
         shares = np.where(result.n_phases > 1, result.fractions[:, 0], 0)[:PEER_POINTS]
-        found |= {"peer": their_time / PEER_POINTS, "peer failed": np.isnan(theirs).sum()}
+        found |= {
+            "reference code": their_time / PEER_POINTS,
+            "theirs failed": np.isnan(theirs).sum(),
+        }
         found["differ"] = np.sum(np.abs(shares - theirs) > AGREEMENT)
     else:
         again, _ = warm(ours, seconds / 3)
@@ -104,7 +107,7 @@ def results(only: str, seconds: float) -> Iterator[list[str]]:
                 f"{peer} {1e6 * found['peer']:.0f}",
                 f"**{found['peer'] / found['ours']:.3g}×**",
             ]
-            row += [f"{found['peer failed']}, {found['differ']}"]
+            row += [f"{found['theirs failed']}, {found['differ']}"]
         yield row + [""] * 3 * (not peer)
 
 
@@ -112,5 +115,9 @@ if __name__ == "__main__":
     options = command_line(__doc__, seconds=3.0).parse_args()
     print_machine("thermopack", "feos")
     header = ["model", "components", "split", "µs", "over 10", "compiling, s", "peak GB", "failed"]
-    header += ["peer, µs", "ratio", f"of {PEER_POINTS}: peer failed, off by over {AGREEMENT:g}"]
+    header += [
+        "reference code, µs",
+        "ratio",
+        f"of {PEER_POINTS}: theirs failed, off by over {AGREEMENT:g}",
+    ]
     print_table(header, results(options.only, options.seconds))

@@ -1,4 +1,4 @@
-"""What no peer can be raced on, and how the cost grows with the batch, beside an older version's.
+"""What no other code has, and how the cost grows with the batch, beside an older version's.
 
     python -m profiling.costs [--only WORD] [--seconds S] [--against CHECKOUT]
 
@@ -20,8 +20,10 @@ from profiling.timing import command_line, print_machine, print_table, warm
 
 HERE = Path(__file__).parents[1]
 POINTS = 100_000
+_TURNS = 3
 FUEL = ["ethanol", "hexane", "octane", "butane", "decane"]
-SOLVENTS = ["water", "ethanol", "ethyl acetate"]
+SOLVENTS = ["water", "ethanol", "ethyl acetate", "acetone", "toluene", "heptane", "methanol"]
+SOLVENTS += ["2-propanol", "tetrahydrofuran", "acetonitrile"]
 # A call, and the points that it solves. jaxeos is imported late, once its checkout is chosen.
 Job = tuple[Callable[[], Any], int]
 
@@ -57,9 +59,17 @@ def flashes(components: int, je: Any) -> Job:
 
 
 def of_set(name: str, components: list[str], trained: str, je: Any) -> Job:
-    at, model = conditions(len(components), POINTS), je.mixture(components, trained)
+    count = POINTS // len(components) ** 2
+    at, model = conditions(len(components), count), je.mixture(components, trained)
     given = {"T": at["T"], "P": 1e5, "z": at["x"]} if name == "flash" else at
-    return partial(getattr(je, name), model, **given), POINTS
+    return partial(getattr(je, name), model, **given), count
+
+
+def condensate(components: int, je: Any) -> Job:
+    from profiling import streams
+
+    at = streams.reservoir_states(components, 10_000)
+    return partial(je.flash, streams.condensate(components), **at), 10_000
 
 
 def fit(je: Any) -> Job:
@@ -70,7 +80,7 @@ def fit(je: Any) -> Job:
     return partial(je.fit, je.pcsaft(FUEL[:2]), [data], free=["ethanol/hexane.k_ij"]), 1
 
 
-def race(name: str, _: Any) -> Job:
+def of_benchmark(name: str, _: Any) -> Job:
     """Our side of a job of `benchmark`."""
     from profiling import benchmark
 
@@ -79,7 +89,7 @@ def race(name: str, _: Any) -> Job:
 
 
 JOBS: dict[str, Callable[[Any], Job]] = {
-    "bubble pressure, the main job's LFHB": bubbles(
+    "bubble pressure, LFHB 2-ethoxyethanol + octane": bubbles(
         lambda je: je.lfhb(["2-ethoxyethanol", "octane"], "missopolinou2002")
     ),
     "bubble pressure, the default LFHB, ethanol + hexane": bubbles(lambda je: je.lfhb(FUEL[:2])),
@@ -91,7 +101,7 @@ JOBS: dict[str, Callable[[Any], Job]] = {
     **{
         f"{name}, {len(names)} components of {trained}": partial(of_set, name, names, trained)
         for name in ("bubble_point", "flash")
-        for names in (SOLVENTS[:2], SOLVENTS)
+        for names in (SOLVENTS[:2], SOLVENTS[:3], SOLVENTS)
         for trained in ("thermoml2026", "thermoml2027")
     },
     "excess properties, CLAM": partial(batch, "excess", lambda je: from_file(je, "clam"), POINTS),
@@ -99,9 +109,16 @@ JOBS: dict[str, Callable[[Any], Job]] = {
     "bubble pressure, PC-SAFT butane + hexane": bubbles(lambda je: je.pcsaft(["butane", "hexane"])),
     "vapour pressure, PC-SAFT hexane": bubbles(lambda je: je.pcsaft("hexane")),
     **{
-        name: partial(race, name)
-        for name in ("with gradient in k_ij, ethanol + hexane", "dew pressure, ethanol + hexane")
+        name: partial(of_benchmark, name)
+        for name in (
+            "with gradient in k_ij, ethanol + hexane",
+            "dew pressure, ethanol + hexane",
+            "two-phase flash, ethanol + hexane",
+            "vapour pressure, ethanol",
+            "liquid density, ethanol",
+        )
     },
+    **{f"flash, Peng–Robinson, {n} components": partial(condensate, n) for n in (10, 20, 30)},
     **{f"flash, PC-SAFT, {count} components": partial(flashes, count) for count in (2, 3, 5)},
     **{
         f"bubble pressure, PC-SAFT ethanol + hexane, {10**k:,} at once": bubbles(
@@ -120,7 +137,12 @@ def use_checkout(checkout: Path) -> None:
 
 
 def microseconds(name: str, seconds: float) -> float:
-    call, points = JOBS[name](sys.modules["jaxeos"])
+    from jaxeos.errors import InputError
+
+    try:
+        call, points = JOBS[name](sys.modules["jaxeos"])
+    except InputError:  # An older version may lack a set.
+        return np.nan
     return 1e6 * warm(call, seconds)[0] / points
 
 
@@ -132,13 +154,14 @@ def results(checkouts: list[Path], only: str, seconds: float) -> Iterator[list[s
         ]
         for name in JOBS:
             if only in name:
-                costs = [pool.submit(microseconds, name, seconds).result() for pool in pools]
+                turns = [p.submit(microseconds, name, seconds).result() for p in pools * _TURNS]
+                costs = np.median(np.reshape(turns, (_TURNS, -1)), axis=0)
                 gains = [f"**{older / costs[0]:.1f}×**" for older in costs[1:]]
                 yield [name, *(f"{cost:,.{2 * (cost < 100)}f}" for cost in costs), *gains]
 
 
 if __name__ == "__main__":
-    parser = command_line(__doc__, seconds=0.5)
+    parser = command_line(__doc__, seconds=0.25)
     parser.add_argument("--against", type=Path, help="the folder of another version")
     options = parser.parse_args()
     older = [options.against.resolve()] if options.against else []

@@ -1,4 +1,4 @@
-"""Compile the main job, a flash and a fit step for an A100, on a machine that has no GPU.
+"""Compile the demo's sweep, a flash and a fit step for an A100, on a machine that has no GPU.
 
     pip install ".[cuda]"
     JAX_PLATFORMS=cpu python -m profiling.cuda_compile [--only WORD]
@@ -58,7 +58,7 @@ device_description_str: "A100-SXM4-80GB"
 POINTS = 65536
 
 
-def main_job(model: je.Model, T: jax.Array, P: jax.Array, x: jax.Array) -> Any:
+def demo_sweep(model: je.Model, T: jax.Array, P: jax.Array, x: jax.Array) -> Any:
     bubble = je.bubble_point(model, T=T, x=x)
     excess = je.excess(model, T=T, P=bubble.P, x=x)
     return bubble.P, bubble.vapor.x, bubble.liquid.bonds, excess.enthalpy_parts, bubble.ok
@@ -78,7 +78,7 @@ def fit_step(model: je.Model, T: jax.Array, P: jax.Array, x: jax.Array) -> Any:
 
 
 JOBS: dict[str, tuple[Callable[..., Any], je.Model]] = {
-    "main job": (main_job, je.lfhb(["2-ethoxyethanol", "octane"], "missopolinou2002")),
+    "the demo's sweep": (demo_sweep, je.lfhb(["2-ethoxyethanol", "octane"], "missopolinou2002")),
     "flash": (flash, je.pcsaft(["ethanol", "hexane"])),
     "fit step": (fit_step, je.pcsaft(["ethanol", "hexane"])),
 }

@@ -1,4 +1,4 @@
-"""Race PC-SAFT against thermopack and teqp.
+"""Benchmark PC-SAFT against thermopack and teqp.
 
     python -m profiling.other_peers
 
@@ -62,7 +62,7 @@ JOBS: list[tuple[str, list[str], str, Callable[..., Loop], int]] = [
 ]
 
 
-def race(job: str, names: list[str], peer: str, make_loop: Any, count: int) -> list[str]:
+def benchmark(job: str, names: list[str], peer: str, make_loop: Any, count: int) -> list[str]:
     model, random = je.pcsaft(names), np.random.default_rng(0)
     T, x = random.uniform(300, 400, POINTS), random.dirichlet([1] * len(names), POINTS)
     loop = make_loop(model, T, x)
@@ -82,5 +82,12 @@ def race(job: str, names: list[str], peer: str, make_loop: Any, count: int) -> l
 
 if __name__ == "__main__":
     print_machine("thermopack", "teqp")
-    header = ["job", "peer", "jaxeos, µs", "peer, µs", "ratio", "worst deviation"]
-    print_table(header, (race(*job) for job in JOBS))
+    header = [
+        "job",
+        "reference code",
+        "jaxeos, µs",
+        "reference code, µs",
+        "ratio",
+        "worst deviation",
+    ]
+    print_table(header, (benchmark(*job) for job in JOBS))

@@ -31,7 +31,7 @@ LFHB = "je.lfhb(['2-ethoxyethanol', 'octane'], 'missopolinou2002')"
 CALLS = {
     "flash, PC-SAFT ethanol + hexane": f"je.flash({PCSAFT}, T=340, P=1e5, z=[0.8, 0.2])",
     "bubble point, PC-SAFT ethanol + hexane": f"je.bubble_point({PCSAFT}, T=340, x=[0.5, 0.5])",
-    "bubble point, the main job's LFHB": f"je.bubble_point({LFHB}, T=340, x=[0.5, 0.5])",
+    "bubble point, LFHB 2-ethoxyethanol + octane": f"je.bubble_point({LFHB}, T=340, x=[0.5, 0.5])",
 }
 JAX_ALONE = "import jax.numpy as jnp; assert jnp.add(1.0, 1.0)"
 REPEATS = 5

@@ -1,4 +1,4 @@
-"""How the main job's time and memory grow with its size, and what the sweep adds to the solve.
+"""How a sweep's time and memory grow with its size, and what it adds to the solve.
 
     python profiling/sweep_scaling.py [--device cuda] [--scratch FOLDER]
 
@@ -24,7 +24,7 @@ from jaxeos.sweep.run import run_sweep
 MAIN_JOB = Path(__file__).parents[1] / "configs" / "ethoxyethanol_octane.toml"
 
 
-def main_job(points):
+def demo_sweep(points):
     config = read_toml(MAIN_JOB)
     config["grid"]["T"]["points"] = points // config["grid"]["x1"]["points"]
     return config
@@ -33,9 +33,9 @@ def main_job(points):
 def sweep(points, device, scratch):
     """The seconds and peak bytes of a sweep, and its failures."""
     with TemporaryDirectory(dir=scratch) as folder:
-        run_sweep(main_job(100_000), Path(folder, "warm"), device=device, plots=False)
+        run_sweep(demo_sweep(100_000), Path(folder, "warm"), device=device, plots=False)
         began = time.perf_counter()
-        report = run_sweep(main_job(points), Path(folder, "timed"), device=device, plots=False)
+        report = run_sweep(demo_sweep(points), Path(folder, "timed"), device=device, plots=False)
         seconds = time.perf_counter() - began
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return seconds, peak * (1 if sys.platform == "darwin" else 1024), report.failures
@@ -44,7 +44,7 @@ def sweep(points, device, scratch):
 def stages(points, device, scratch):
     """Seconds in the solve, in the grid and table, and in Parquet, with nothing overlapped."""
     use_device(device)
-    plan = make_plan(main_job(points), "main job", Path())
+    plan = make_plan(demo_sweep(points), "the demo's sweep", Path())
     plan.compute(range(plan.config.chunk_rows))
     seconds = {"solve": 0.0, "compute": 0.0, "write": 0.0}
 

@@ -15,7 +15,7 @@ import jax
 
 _TURN_SECONDS = 0.1
 
-# A race needs equal parameters on both sides, not good ones.
+# A benchmark needs equal parameters on both sides, not good ones.
 warnings.filterwarnings("ignore", "k_ij is taken as 0|no xi has been fitted")
 
 

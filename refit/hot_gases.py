@@ -145,11 +145,11 @@ def main() -> None:
 
     def deviations(hot: Any) -> jax.Array:
         ours = jax.vmap(_properties, (None, 0))(hot.reshape(shaped.HOT.shape), at)
-        return (theirs.Z - ours.Z) / theirs.stiffness
+        return (theirs.Z - ours.Z) / theirs.dP_drho
 
     def residuals(hot: Any) -> jax.Array:
         slopes = jax.vmap(_properties, (None, 0))(hot.reshape(shaped.HOT.shape), anywhere)
-        too_flat = jax.nn.relu(_LEAST_SLOPE - slopes.stiffness)
+        too_flat = jax.nn.relu(_LEAST_SLOPE - slopes.dP_drho)
         scaled = weights * deviations(hot) / _SCALE / (1 + P / _HIGH_PRESSURE)
         return jnp.concatenate([scaled, 10 * too_flat, rows @ hot - right, 0.3 * hot])
 

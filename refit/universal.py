@@ -40,7 +40,7 @@ _SCALES = {
     "liquid density": 0.004,
     "vapor density": 0.008,
     "supercritical density": 0.014,
-    "stiffness": 0.05,
+    "dP_drho": 0.05,
     "thermal pressure": 0.04,
     "cv": 0.012,
     "Tc": 0.002,
@@ -57,7 +57,7 @@ class States(NamedTuple):
     Z: Any
     energy: Any
     cv: Any  # over R
-    stiffness: Any  # ∂P/∂ρ over RT
+    dP_drho: Any  # ∂P/∂ρ over RT
     thermal_pressure: Any  # ∂P/∂T over ρR
     cp: Any  # the whole of it, over R
 
@@ -160,13 +160,13 @@ def deviations(universal: Any, own: jax.Array, reference: Reference) -> dict[str
     )
 
     def of_density(ours: States, theirs: States) -> jax.Array:
-        return (theirs.Z - ours.Z) / theirs.stiffness
+        return (theirs.Z - ours.Z) / theirs.dP_drho
 
     def of_gibbs(ours: States, theirs: States) -> jax.Array:
         return ours.helmholtz - theirs.helmholtz
 
     def of_enthalpy(ours: States, theirs: States) -> jax.Array:
-        by_density = theirs.stiffness - theirs.thermal_pressure
+        by_density = theirs.dP_drho - theirs.thermal_pressure
         return (
             ours.energy - theirs.energy + ours.Z - theirs.Z + by_density * of_density(ours, theirs)
         )
@@ -177,17 +177,17 @@ def deviations(universal: Any, own: jax.Array, reference: Reference) -> dict[str
         jax.tree.map(jnp.append, *two)
         for two in ((boiling, compressed), (reference.boiling, reference.compressed))
     )
-    lighter, middle, denser = critical.stiffness
+    lighter, middle, denser = critical.dP_drho
     return {
         "vapor pressure": (of_gibbs(*liquid) - of_gibbs(*vapor)) / (vapor[1].Z - liquid[1].Z),
         "heat of vaporisation": (of_enthalpy(*vapor) - of_enthalpy(*liquid)) / heat,
         "liquid density": of_density(ours, theirs),
         "vapor density": of_density(*vapor),
         "supercritical density": of_density(supercritical, reference.supercritical),
-        "stiffness": ours.stiffness / theirs.stiffness - 1,
+        "dP_drho": ours.dP_drho / theirs.dP_drho - 1,
         "thermal pressure": ours.thermal_pressure / theirs.thermal_pressure - 1,
         "cv": (ours.cv - theirs.cv) / theirs.cp,
-        # The stiffness rises by about 2 for each unit of ln T, and is least at the critical point.
+        # The dP_drho rises by about 2 for each unit of ln T, and is least at the critical point.
         "Tc": jnp.array([middle, denser - lighter]) / 2,
         # Along the critical isochore, ln P rises by about 7 for each unit of ln T.
         "Pc": (critical.Z[1:2] * jnp.exp(own[-1]) / reference.critical.Z - 1) - 3.5 * middle,
@@ -205,11 +205,11 @@ def misbehaviour(universal: Any) -> jax.Array:
             return r * plain + correction(universal, amounts, T, filled)
 
         found = jax.vmap(lambda each: states_from(helmholtz, reduced_T, each))(filled)
-        stiffness = found.stiffness / r
-        troughs = jax.lax.cummin(stiffness), jax.lax.cummin(stiffness, reverse=True)
+        dP_drho = found.dP_drho / r
+        troughs = jax.lax.cummin(dP_drho), jax.lax.cummin(dP_drho, reverse=True)
         higher = jnp.maximum(*troughs)
-        # Bonds lower the stiffness, so a hump matters even between troughs that are above zero.
-        hump = jnp.minimum(stiffness - higher, jax.nn.relu(1 / r + 0.1 - higher))
+        # Bonds lower the dP_drho, so a hump matters even between troughs that are above zero.
+        hump = jnp.minimum(dP_drho - higher, jax.nn.relu(1 / r + 0.1 - higher))
         is_liquid = jax.lax.stop_gradient(jax.nn.sigmoid(10 * found.Z / r)) * (filled > 0.5)
         return jnp.array([30 * hump, 3 * is_liquid * jax.nn.relu(-found.cv / r - 0.1)])
 

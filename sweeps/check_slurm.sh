@@ -1,5 +1,5 @@
 #!/bin/bash
-# Run the main job under a real one-node Slurm, first as a job array and then on Dask workers of
+# Run the demo's sweep under a real one-node Slurm, first as a job array and then on Dask workers of
 # which one is cancelled, and compare each table with that of a plain run.
 #
 #     sweeps/check_slurm.sh [CONFIG]

@@ -1,4 +1,4 @@
-"""The main job from Python: python sweeps/ethoxyethanol_octane.py [FOLDER]"""
+"""The demo's sweep from Python: python sweeps/ethoxyethanol_octane.py [FOLDER]"""
 
 import sys
 

@@ -107,11 +107,11 @@ def passes_self_test() -> bool:
     matrix, t = random.uniform(0.1, 1, (18, 18)), random.uniform(0.1, 1, 300)
     inputs = [jax.ShapeDtypeStruct(shape, jnp.float64) for shape in (matrix.shape, ())]
     program = Program("a self-test", _every_kind_of_step, inputs, _every_kind_of_step)
-    ladder = partial(_in_turn, (program,), (False, True))
+    in_turn = partial(_in_turn, (program,), (False, True))
     try:
         with jax.enable_x64(True):
             found, expected = (
-                jax.jit(partial(ladder, run=run))((matrix, t)) for run in (_launch, _by_vmap)
+                jax.jit(partial(in_turn, run=run))((matrix, t)) for run in (_launch, _by_vmap)
             )
         if all(np.allclose(*pair, 1e-11, 0) for pair in zip(found, expected, strict=True)):
             return True

@@ -73,15 +73,15 @@ def newton(
         values, jacobian = with_jacobian(residuals, point)
         step, pivots = eliminate(jacobian, -values)
         error = values @ values
-        settled = error < ROUNDING**2 * len(values)
+        is_rounding = error < ROUNDING**2 * len(values)
         if noise:
-            settled |= (error < noise**2) & (error > search.error / 2)
+            is_rounding |= (error < noise**2) & (error > search.error / 2)
         length = jnp.max(jnp.abs(step) / longest_step)
-        converged = settled | jnp.all(jnp.abs(step) < STEP_TOLERANCE)
-        sound = (settled | jnp.isfinite(step @ step)) & admissible(pivots)
+        converged = is_rounding | jnp.all(jnp.abs(step) < STEP_TOLERANCE)
+        sound = (is_rounding | jnp.isfinite(step @ step)) & admissible(pivots)
         if descend:
             sound &= converged | (error < search.error)
-        onward = jnp.where(settled, point, point + step / jnp.maximum(length, 1.0))
+        onward = jnp.where(is_rounding, point, point + step / jnp.maximum(length, 1.0))
         forward = _Search(Root(onward, converged, pivots), point, error)
         halved = search._replace(root=search.root._replace(value=(point + search.accepted) / 2))
         return choose(sound, forward, halved), jnp.where(sound, ~converged, search.error < jnp.inf)

@@ -15,7 +15,7 @@ from jaxeos.prediction import network
 from jaxeos.prediction.files import Constants, declared_model, parts_of, read_table
 from jaxeos.prediction.sets import Species, TrainedSet, pair_key, read_set
 from jaxeos.prediction.species import Component, Polymer, component_of
-from jaxeos.prediction.uncertainty import doubts_of
+from jaxeos.prediction.uncertainty import uncertainties_of
 
 Components = str | Polymer | Sequence[str | Polymer]
 
@@ -110,7 +110,7 @@ def _constants(
         species.constants.astype(float),
         pairs,
         species.heat_capacity.astype(float),
-        doubts_of(species, distances, is_fitted, trained.calibration),
+        uncertainties_of(species, distances, is_fitted, trained.calibration),
     )
 
 

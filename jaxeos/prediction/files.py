@@ -20,7 +20,7 @@ from jaxeos.models.model import Model
 from jaxeos.prediction.constants import COUNTS, ENERGIES, ENTROPIES, SCALES
 from jaxeos.prediction.forms import FIRST_FORM, Form, form_named
 from jaxeos.prediction.species import Component, Polymer
-from jaxeos.prediction.uncertainty import Doubts, PredictedFluid
+from jaxeos.prediction.uncertainty import PredictedFluid, Uncertainties
 from jaxeos.schema import Quantity, Schema, validate
 
 
@@ -31,7 +31,7 @@ class Constants(NamedTuple):
     molecules: np.ndarray
     pairs: np.ndarray
     heat_capacities: np.ndarray
-    doubts: Doubts
+    uncertainties: Uncertainties
 
 
 class PredictedModel(Model):
@@ -64,7 +64,7 @@ def _numbers(title: str, kinds: dict[str, Any], **more: Any) -> Any:
 _Positive = Annotated[float, Field(gt=0)]
 _Amount = Annotated[float, Field(ge=0)]
 _Two = Annotated[list[float], Field(min_length=2, max_length=2)]
-_OF_FLUID_DOUBTS, _OF_PAIR_DOUBTS = ("ln_pressure", "ln_volume"), ("xi", "xi_slope")
+_OF_FLUID_UNCERTAINTIES, _OF_PAIR_UNCERTAINTIES = ("ln_pressure", "ln_volume"), ("xi", "xi_slope")
 
 
 class _HeatCapacity(Schema):
@@ -100,7 +100,7 @@ def _table_of(form: Form) -> Any:
             "energies": _numbers("Energies", dict.fromkeys(Factors._fields, float)),
             "entropies": _numbers("Entropies", dict.fromkeys(Factors._fields, float)),
             "ideal_gas_cp": _HeatCapacity,
-            "doubts": _numbers("Doubts", dict.fromkeys(_OF_FLUID_DOUBTS, _Amount)),
+            "doubts": _numbers("Uncertainties", dict.fromkeys(_OF_FLUID_UNCERTAINTIES, _Amount)),
         },
         cas=(str, ""),
         synonyms=(list[str], []),
@@ -111,7 +111,7 @@ def _table_of(form: Form) -> Any:
         {
             "components": Annotated[list[str], Field(min_length=2, max_length=2)],
             **{name: float if each.is_symmetric else _Two for name, each in form.of_pair.items()},
-            "doubts": _numbers("Doubts", dict.fromkeys(_OF_PAIR_DOUBTS, _Amount)),
+            "doubts": _numbers("Uncertainties", dict.fromkeys(_OF_PAIR_UNCERTAINTIES, _Amount)),
         },
     )
     constants: Any = {"fluids": (dict[str, fluid], {}), "pairs": (list[pair], [])}  # type: ignore[valid-type]
@@ -124,7 +124,7 @@ def parts_of(constants: Constants) -> tuple[PredictedFluid, np.ndarray, IdealGas
     cp: Any = constants.heat_capacities
     fusion_errors: Any = np.zeros((*cp.shape[:-2], 2))
     return (
-        PredictedFluid(fluid.reference, fluid.network, constants.doubts, fusion_errors),
+        PredictedFluid(fluid.reference, fluid.network, constants.uncertainties, fusion_errors),
         constants.molecules[..., SCALES.index("molar_mass")],
         IdealGasHeatCapacity(cp[..., :-2], cp[..., -2:]),
     )
@@ -195,7 +195,10 @@ def _fluid_table(component: Component, constants: Constants, i: int) -> dict[str
             "T_max": high,
             "source": source,
         },
-        "doubts": {name: float(getattr(constants.doubts, name)[i]) for name in _OF_FLUID_DOUBTS},
+        "doubts": {
+            name: float(getattr(constants.uncertainties, name)[i])
+            for name in _OF_FLUID_UNCERTAINTIES
+        },
     }
 
 
@@ -206,7 +209,10 @@ def _pair_table(names: list[str], constants: Constants, i: int, j: int) -> dict[
         "components": [names[i], names[j]],
         **{name: two[0] if kinds[name].is_symmetric else two for name, two in both.items()},
         "xi": 1 + both["xi"][0],
-        "doubts": {name: float(getattr(constants.doubts, name)[i, j]) for name in _OF_PAIR_DOUBTS},
+        "doubts": {
+            name: float(getattr(constants.uncertainties, name)[i, j])
+            for name in _OF_PAIR_UNCERTAINTIES
+        },
     }
 
 
@@ -219,20 +225,24 @@ def _saved_constants(form: Form, names: list[str], tables: dict[str, Any]) -> Co
     fluids = [tables["fluids"][name] for name in names]
     saved = {frozenset(pair["components"]): pair for pair in tables.get("pairs", [])}
     pairs = np.zeros((len(names), len(names), len(form.of_pair)))
-    of_pairs = np.zeros((len(_OF_PAIR_DOUBTS), len(names), len(names)))
+    of_pairs = np.zeros((len(_OF_PAIR_UNCERTAINTIES), len(names), len(names)))
     for ends in combinations(names, 2):
         if (pair := saved.get(frozenset(ends))) is None:
             raise InputError(f"`pairs` has no table for {' + '.join(ends)}; {advice}")
         i, j = map(names.index, pair["components"])
         values = pair | {"xi": pair["xi"] - 1}
         pairs[[i, j], [j, i]] = np.transpose([np.broadcast_to(values[n], 2) for n in form.of_pair])
-        of_pairs[:, i, j] = of_pairs[:, j, i] = [pair["doubts"][name] for name in _OF_PAIR_DOUBTS]
+        of_pairs[:, i, j] = of_pairs[:, j, i] = [
+            pair["doubts"][name] for name in _OF_PAIR_UNCERTAINTIES
+        ]
     molecules = [
         [fluid[name] for name in form.of_lattice]
         + [value for part in ("sites", "energies", "entropies") for value in fluid[part].values()]
         for fluid in fluids
     ]
     cp = [[*c["coefficients"], c["T_min"], c["T_max"]] for c in (f["ideal_gas_cp"] for f in fluids)]
-    of_fluids = np.array([[fluid["doubts"][name] for fluid in fluids] for name in _OF_FLUID_DOUBTS])
-    doubts = Doubts(*of_fluids, *of_pairs)
-    return Constants(form, np.array(molecules), pairs, np.array(cp), doubts)
+    of_fluids = np.array(
+        [[fluid["doubts"][name] for fluid in fluids] for name in _OF_FLUID_UNCERTAINTIES]
+    )
+    uncertainties = Uncertainties(*of_fluids, *of_pairs)
+    return Constants(form, np.array(molecules), pairs, np.array(cp), uncertainties)

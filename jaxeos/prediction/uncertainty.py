@@ -1,4 +1,4 @@
-"""How far a prediction may be off: the doubts of a model's constants, and `interval`."""
+"""How far a prediction may be off: the uncertainties of a model's constants, and `interval`."""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
@@ -28,7 +28,7 @@ _BETWEEN_ISOMERS = 0.6
 _MOST_MOVES = 8
 
 
-class Doubts(eqx.Module):
+class Uncertainties(eqx.Module):
     """The scales of the constants' errors."""
 
     ln_pressure: jax.Array = eqx.field(metadata=CONSTANT)  # of each pure component's
@@ -40,7 +40,7 @@ class Doubts(eqx.Module):
 class PredictedFluid(EquationOfState):
     """An equation of state that knows how well its constants are known. No equation uses that."""
 
-    doubts: Doubts
+    uncertainties: Uncertainties
     # By how many scales of their errors a crystal's estimated melting point and entropy are moved.
     fusion_errors: jax.Array = eqx.field(metadata=CONSTANT)
 
@@ -50,20 +50,20 @@ class Interval(NamedTuple):
     high: Any
 
 
-def doubts_of(
+def uncertainties_of(
     species: Species, distances: Any, is_fitted: Any, calibration: Mapping[str, Any]
-) -> Doubts:
+) -> Uncertainties:
     """For mixtures of these `species`, whose pairs have these `distances` between embeddings.
 
-    A pair's doubt grows as its molecules are more unlike and less measured, unless it was fitted.
+    That of a pair grows as its molecules are more unlike and less measured, unless it was fitted.
     """
     xp = namespace(dict(calibration))
     novelty = (1 + species.pairs_measured) ** -0.5
     novelty = novelty[..., :, None] + novelty[..., None, :]
-    ln_doubt = calibration["unlikeness"] * np.log(distances + 0.1)
-    ln_doubt += xp.where(is_fitted, calibration["fitted"], calibration["novelty"] * novelty)
-    of_pairs = xp.exp(ln_doubt) * (distances > 0)
-    return Doubts(
+    ln_size = calibration["unlikeness"] * np.log(distances + 0.1)
+    ln_size += xp.where(is_fitted, calibration["fitted"], calibration["novelty"] * novelty)
+    of_pairs = xp.exp(ln_size) * (distances > 0)
+    return Uncertainties(
         xp.append(xp.asarray(calibration["ln_pressure"]), _BETWEEN_ISOMERS)[
             species.pressure_evidence
         ],
@@ -73,7 +73,9 @@ def doubts_of(
     )
 
 
-def energy_doubt(ln_pressure: Any, molar_mass: Any, T_star: Any, P_star: Any, rho_star: Any) -> Any:
+def energy_uncertainty(
+    ln_pressure: Any, molar_mass: Any, T_star: Any, P_star: Any, rho_star: Any
+) -> Any:
     """The error of ln ε* that makes this error of a vapour pressure."""
     segments = molar_mass * P_star / (R * T_star * rho_star)
     return ln_pressure / (_PRESSURE_BY_ENERGY * segments)
@@ -83,7 +85,7 @@ def interval(function: Callable[[Model], Any], model: Model, level: float = 0.9)
     """The range in which a measurement of `function(model)` lies, with the probability `level`.
 
     `model` comes from `je.mixture` or `je.mixtures`, and `function` returns an array, or a tuple or
-    dict of them. It is called with each doubtful constant moved up and down, 17 times in all for a
+    dict of them. It is called with each uncertain constant moved up and down, 17 times in all for a
     binary, and the changes add as independent errors do. Where it has no answer the range is NaN.
     """
     from scipy.special import stdtrit
@@ -116,7 +118,7 @@ def interval(function: Callable[[Model], Any], model: Model, level: float = 0.9)
 
 
 def _moves(count: int) -> Iterator[tuple[str, np.ndarray]]:
-    """Which doubt, and by what share of it each component or pair moves."""
+    """Which uncertainty, and by what share of it each component or pair moves."""
     for name in ("ln_pressure", "ln_volume"):
         yield from ((name, pattern) for pattern in _patterns(count))
     for name in ("xi", "xi_slope"):
@@ -146,11 +148,11 @@ def _moved(model: Model, name: str, shares: np.ndarray) -> Model:
         errors = fluid.fusion_errors + shares
         errors = PerRow(errors) if model.shape else errors
         return model.with_fluid(eqx.tree_at(lambda each: each.fusion_errors, model.fluid, errors))
-    lattice, change = fluid.reference, getattr(fluid.doubts, name) * shares
+    lattice, change = fluid.reference, getattr(fluid.uncertainties, name) * shares
     exp = namespace(change, lattice).exp
     if name == "ln_pressure":
         scales = lattice.molar_mass, lattice.T_star, lattice.P_star, lattice.rho_star
-        factor = exp(energy_doubt(change, *scales))
+        factor = exp(energy_uncertainty(change, *scales))
         values = {"T_star": lattice.T_star * factor, "P_star": lattice.P_star * factor}
     elif name == "ln_volume":
         values = {

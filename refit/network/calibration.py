@@ -1,4 +1,4 @@
-"""The doubts of the constants, fitted so that intervals cover unseen measurements."""
+"""The uncertainties of the constants, fitted so that intervals cover unseen measurements."""
 
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from scipy import optimize, stats
 from jaxeos.prediction.builders import pair_constants
 from jaxeos.prediction.constants import SCALES
 from jaxeos.prediction.sets import Species, TrainedSet
-from jaxeos.prediction.uncertainty import DEGREES_OF_FREEDOM, doubts_of, energy_doubt
+from jaxeos.prediction.uncertainty import DEGREES_OF_FREEDOM, energy_uncertainty, uncertainties_of
 from refit.network.comparison import compare_all, with_partners_found
 from refit.network.examples import Examples
 from refit.network.phases import Constants
@@ -25,7 +25,7 @@ _START = {
     "xi_slope": 0.005,
 }
 _EXPONENTS = {"unlikeness": 0.4, "novelty": 0.8, "fitted": -0.8}
-# How much each kind of measurement counts. The fitted ones tell the doubts of what was fitted.
+# How much each kind of measurement counts. The fitted ones tell how sure a fit is.
 _UNSEEN = {
     "bubble": 3.0,
     "excess_enthalpy": 1.0,
@@ -37,14 +37,14 @@ _UNSEEN = {
 }
 _FITTED = {"bubble": 1.0, "excess_enthalpy": 0.5, "density": 0.2}
 _LEVEL = 0.9
-# The likelihood gives the doubts their trends, and this weight on a miss of the level their size.
+# The likelihood gives the trends, and this weight on a miss of the level gives the size.
 _COVERAGE_WEIGHT = 30.0
 
 
 class _Errors(NamedTuple):
     residuals: np.ndarray
-    slopes: tuple[np.ndarray, ...]  # in what each of `Doubts` is the error of
-    evidence: tuple[Species, np.ndarray, np.ndarray]  # the first arguments of `doubts_of`
+    slopes: tuple[np.ndarray, ...]  # in what each of `Uncertainties` is the error of
+    evidence: tuple[Species, np.ndarray, np.ndarray]  # the first arguments of `uncertainties_of`
     shares: np.ndarray  # a system's rows share alike, and all sum to 1
 
 
@@ -84,8 +84,13 @@ def calibrate(
 
 
 def _scales(errors: _Errors, calibration: dict[str, Any]) -> jax.Array:
-    doubts = doubts_of(*errors.evidence, calibration)
-    sizes = doubts.ln_pressure, doubts.ln_volume, doubts.xi, doubts.xi_slope
+    uncertainties = uncertainties_of(*errors.evidence, calibration)
+    sizes = (
+        uncertainties.ln_pressure,
+        uncertainties.ln_volume,
+        uncertainties.xi,
+        uncertainties.xi_slope,
+    )
     parts = (slope * size for slope, size in zip(errors.slopes, sizes, strict=True))
     return jnp.sqrt(sum(jnp.sum(part.reshape(len(part), -1) ** 2, 1) for part in parts) + 1e-12)
 
@@ -112,7 +117,7 @@ def _errors(name: str, table: pd.DataFrame, trained: TrainedSet, species: Specie
     return _Errors(
         compared.residual,
         (
-            (by_ln["T_star"] + by_ln["P_star"]) * energy_doubt(1.0, *scales),
+            (by_ln["T_star"] + by_ln["P_star"]) * energy_uncertainty(1.0, *scales),
             by_ln["rho_star"] + by_ln["P_star"],
             *(np.triu(by_pair[key] + by_pair[key].mT) for key in ("xi", "xi_slope")),
         ),

@@ -10,7 +10,7 @@ from tests.audit.gibbs import LIQUID, VAPOR, Probe, logarithm, probe
 _HOLLOWS = 6  # the lowest local minima of a scan, for each plane
 _STEPS = 60
 # Near a critical point a rival phase is closer than any lattice can tell, and lies along the
-# direction in which a phase is least stiff. An ideal solution's stiffness is 1.
+# direction in which a phase has least curvature. An ideal solution's curvature is 1.
 # The starts are at these distances in ln x.
 _SOFT, _REACHES = 0.5, np.outer([-1, 1], [0.02, 0.06, 0.15, 0.4, 1.0, 2.5]).ravel()
 
@@ -93,9 +93,9 @@ class Scanner:
         more = _normalized(phases.ln_x[:, None] + nudge * np.eye(self.count))
         nudged = probe(self.model, T[rows, None], P[rows, None], more, phases.density[:, None])
         slopes = (nudged.ln_f_over_x - phases.ln_f_over_x[:, None]).swapaxes(1, 2) / nudge
-        stiffness, modes = map(np.real, np.linalg.eig(np.eye(self.count) + np.nan_to_num(slopes)))
-        soft = np.flatnonzero(stiffness.min(-1) < _SOFT)
-        mode = modes[soft, :, stiffness[soft].argmin(-1)]
+        curvature, modes = map(np.real, np.linalg.eig(np.eye(self.count) + np.nan_to_num(slopes)))
+        soft = np.flatnonzero(curvature.min(-1) < _SOFT)
+        mode = modes[soft, :, curvature[soft].argmin(-1)]
         mode /= np.abs(mode).max(-1, keepdims=True)
         ln_x = _normalized(phases.ln_x[soft] + _REACHES[:, None, None] * mode)
         each = len(_REACHES)

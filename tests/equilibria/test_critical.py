@@ -157,8 +157,8 @@ def test_flory_s_spinodal():
     T, length = np.array([200.0, 300.0, 378.9, 379.1]), 100.0
     limits = spinodal(flory(1.0, -0.5, length=length), T=T, P=1e5)
     w = np.asarray(limits.mass_fractions)[:3]
-    stiffness = 1 / w[..., 0] + 1 / (length * w[..., 1])
-    assert_allclose(stiffness, np.outer(2 - (T[:3] - T0) / 100, [1, 1]), rtol=1e-8)
+    curvature = 1 / w[..., 0] + 1 / (length * w[..., 1])
+    assert_allclose(curvature, np.outer(2 - (T[:3] - T0) / 100, [1, 1]), rtol=1e-8)
     assert (w[:, 0, 0] < w[:, 1, 0] - 1e-3).all()
     assert (limits.status[3] == "no_solution").all()
 

@@ -1,4 +1,4 @@
-"""Batching, the ladder of solvers and implicit derivatives, on u³ = a·c."""
+"""Batching, the sequence of solvers and implicit derivatives, on u³ = a·c."""
 
 import logging
 from typing import ClassVar

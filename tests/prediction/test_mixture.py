@@ -135,7 +135,7 @@ def test_a_config_names_molecules_and_polymers():
 def test_an_interval_has_the_quantiles_of_students_t():
     model = je.mixture(["acetone", UNMEASURED])
     name = f"acetone/{UNMEASURED}.xi_slope"
-    scale = model.fluid.doubts.xi_slope[0, 1]
+    scale = model.fluid.uncertainties.xi_slope[0, 1]
     for level, quantile in ((0.9, 2.353), (0.5, 0.765)):  # three degrees of freedom
         low, high = je.interval(lambda m: {"slope": m.parameters[name] - 5}, model, level)
         assert high["slope"] - low["slope"] == pytest.approx(2 * quantile * scale, rel=1e-3)

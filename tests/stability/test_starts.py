@@ -38,4 +38,5 @@ def test_a_flash_misses_a_phase_without_it(case):
 @pytest.mark.parametrize("case", list(cases("bubble", OF_A_BUBBLE)))
 def test_a_bubble_is_missed_without_it(case):
     at = state(case)
-    assert boils_without(*at, None) and not boils_without(*at, case["kind"])
+    assert boils_without(*at, None)
+    assert not boils_without(*at, case["kind"])

@@ -7,15 +7,15 @@ from jaxeos.sweep.plan import make_plan
 
 
 @pytest.fixture(scope="session")
-def main_job():
+def demo_sweep():
     return Path(__file__).parents[2] / "configs" / "ethoxyethanol_octane.toml"
 
 
 @pytest.fixture
-def config(main_job):
-    """The main job on a small grid."""
+def config(demo_sweep):
+    """The demo's sweep on a small grid."""
     grid = {"T": [300, 340, 380], "x1": {"start": 0, "stop": 1, "points": 11}}
-    return read_toml(main_job) | {"grid": grid, "chunk_rows": 10}
+    return read_toml(demo_sweep) | {"grid": grid, "chunk_rows": 10}
 
 
 @pytest.fixture

@@ -22,8 +22,8 @@ def table_of(plan_of):
 
 
 @pytest.fixture(scope="module")
-def example(main_job):
-    return lambda name: read_toml(main_job.parent / "models" / f"{name}.toml")
+def example(demo_sweep):
+    return lambda name: read_toml(demo_sweep.parent / "models" / f"{name}.toml")
 
 
 def test_a_flash_has_columns_for_each_phase_and_component(table_of):
@@ -99,8 +99,8 @@ def test_the_critical_solution_point_tops_the_cloud_points(table_of, example):
     assert table_of("critical_solution_point", nrtl, grid, kind="lower").status[0] == "no_solution"
 
 
-def test_populations_are_swept_and_drawn(main_job, tmp_path):
-    report = je.run_sweep(main_job.with_name("alcohol_ether_populations.toml"), tmp_path)
+def test_populations_are_swept_and_drawn(demo_sweep, tmp_path):
+    report = je.run_sweep(demo_sweep.with_name("alcohol_ether_populations.toml"), tmp_path)
     assert {"_plot_populations.png", "_plot_sizes.png"} <= {path.name for path in report.plots}
     table = pd.read_parquet(tmp_path)
     groups = table.filter(regex="chains|rings").sum(axis=1)

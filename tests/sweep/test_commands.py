@@ -38,7 +38,7 @@ def sweep(config, tmp_path, out):
     return run
 
 
-def test_the_main_job_leaves_chunks_figures_a_manifest_and_a_summary(sweep, out, config):
+def test_the_demo_sweep_leaves_chunks_figures_a_manifest_and_a_summary(sweep, out, config):
     printed = sweep()
     assert "33 points: 33 ok, 0 failed" in printed
     assert "points/s" in printed

@@ -24,7 +24,7 @@ def model():
     return je.lfhb(COMPONENTS, parameters="missopolinou2002", xi=1.0)
 
 
-def test_the_main_job_holds_what_the_public_functions_give(plan_of, model):
+def test_the_demo_sweep_holds_what_the_public_functions_give(plan_of, model):
     table = table_of(plan_of())
     T, x = table.T_K.to_numpy(), table[["x1", "x2"]].to_numpy()
     bubble = je.bubble_point(model, T=T, x=x)
@@ -104,10 +104,10 @@ def test_mixtures_with_other_bonds_still_share_their_columns(plan_of):
     assert alkane["bonds_OH_OH"][0].as_py() == 0 < alcohol["bonds_OH_OH"][0].as_py()
 
 
-def test_every_shipped_config_is_valid(main_job):
-    configs = {path: read_toml(path) for path in main_job.parent.glob("*.toml")}
+def test_every_shipped_config_is_valid(demo_sweep):
+    configs = {path: read_toml(path) for path in demo_sweep.parent.glob("*.toml")}
     plans = {p: make_plan(c, p.name, p.parent) for p, c in configs.items() if "calculation" in c}
-    assert plans[main_job].grid.shape == (1000, 1000)
+    assert plans[demo_sweep].grid.shape == (1000, 1000)
 
 
 @pytest.mark.parametrize(

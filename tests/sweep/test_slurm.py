@@ -37,13 +37,13 @@ def test_without_slurm_the_error_says_how_to_run_here(config, tmp_path, monkeypa
         run_sweep(config | {"cluster": {"workers": 2, "interface": "lo"}}, tmp_path)
 
 
-def test_the_job_file_hands_on_its_arguments_whole(main_job, tmp_path):
+def test_the_job_file_hands_on_its_arguments_whole(demo_sweep, tmp_path):
     stand_in = tmp_path / "jaxeos"
     stand_in.write_text('#!/bin/sh\nprintf "%s\\n" "$@"\n')
     stand_in.chmod(0o755)
     array = {f"SLURM_ARRAY_TASK_{key}": n for key, n in [("MIN", "1"), ("ID", "3"), ("MAX", "4")]}
     words = subprocess.check_output(
-        ["/bin/bash", main_job.parents[1] / "sweeps/sweep.sbatch", "a b", AWKWARD, "--no-plots"],
+        ["/bin/bash", demo_sweep.parents[1] / "sweeps/sweep.sbatch", "a b", AWKWARD, "--no-plots"],
         env={"PATH": str(tmp_path), **array},
         text=True,
     )

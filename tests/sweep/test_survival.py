@@ -1,7 +1,7 @@
 """However a sweep is broken off or shared out, it ends as the same table.
 
 These run real processes, on a job that is cheap to compile. `make validate` runs them on the
-main job.
+demo's sweep.
 """
 
 import os
@@ -63,12 +63,14 @@ class Job:
 @pytest.fixture(
     scope="module", params=["small", pytest.param("main", marks=pytest.mark.validation)]
 )
-def job(request, main_job, tmp_path_factory):
-    folder, config = tmp_path_factory.mktemp("job"), main_job
+def job(request, demo_sweep, tmp_path_factory):
+    folder, config = tmp_path_factory.mktemp("job"), demo_sweep
     if request.param == "small":
         (config := folder / "job.toml").write_text(SMALL_JOB)
     run_sweep(config, out := folder / "unbroken", plots=False)
-    return Job(config, pd.read_parquet(out), len(chunk_stamps(out)), 3 if config == main_job else 2)
+    return Job(
+        config, pd.read_parquet(out), len(chunk_stamps(out)), 3 if config == demo_sweep else 2
+    )
 
 
 def chunk_stamps(out):

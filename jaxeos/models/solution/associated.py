@@ -56,7 +56,7 @@ class AssociatedSolution(Solution):
     def association_start(self, T: jax.Array, x: jax.Array) -> jax.Array:
         """The equilibrium itself: beside large clusters no guess is near enough."""
 
-        def settle(x: jax.Array, strengths: Strengths) -> jax.Array:
+        def equilibrated(x: jax.Array, strengths: Strengths) -> jax.Array:
             return newton(
                 lambda own: self.network.balances(x, strengths, own),
                 without_series(self.network).start(x, strengths),
@@ -65,7 +65,7 @@ class AssociatedSolution(Solution):
                 descend=True,
             ).value
 
-        return jnp.concatenate([settle(*liquid) for liquid in self._liquids(T, x)])
+        return jnp.concatenate([equilibrated(*liquid) for liquid in self._liquids(T, x)])
 
     def bonding(self, x: jax.Array, association: jax.Array) -> tuple[jax.Array, jax.Array]:
         return self._contacts(x), jnp.split(association, 2)[0]

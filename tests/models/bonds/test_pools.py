@@ -82,15 +82,15 @@ def random_states(reference, count, decades):
     ("count", "decades"), [(500, 3), pytest.param(20_000, 6, marks=pytest.mark.validation)]
 )
 def test_pooled_sites_bond_as_they_do_molecule_by_molecule(count, decades):
-    ok, bonds, potentials, stiffness = random_states(ByType, count, decades)
-    also_ok, expected_bonds, expected_potentials, expected_stiffness = random_states(
+    ok, bonds, potentials, dP_drho = random_states(ByType, count, decades)
+    also_ok, expected_bonds, expected_potentials, expected_dP_drho = random_states(
         ByMolecule, count, decades
     )
     assert (np.count_nonzero(~ok), np.count_nonzero(~also_ok)) == (0, 0)
     for kind in BONDS:
         np.testing.assert_allclose(bonds[kind], expected_bonds[kind], rtol=1e-7, atol=1e-14)
     np.testing.assert_allclose(potentials, expected_potentials, rtol=1e-7, atol=1e-9)
-    np.testing.assert_allclose(stiffness, expected_stiffness, rtol=1e-7, atol=1e-7)
+    np.testing.assert_allclose(dP_drho, expected_dP_drho, rtol=1e-7, atol=1e-7)
 
 
 def shape(build, names):
