@@ -104,8 +104,8 @@ def results(only: str, seconds: float) -> Iterator[list[str]]:
         row += [f"{found['compiling']:.0f}", f"{found['peak'] / 1e9:.2f}", str(found["failed"])]
         if peer:
             row += [
-                f"{peer} {1e6 * found['peer']:.0f}",
-                f"**{found['peer'] / found['ours']:.3g}×**",
+                f"{peer} {1e6 * found['reference code']:.0f}",
+                f"**{found['reference code'] / found['ours']:.3g}×**",
             ]
             row += [f"{found['theirs failed']}, {found['differ']}"]
         yield row + [""] * 3 * (not peer)

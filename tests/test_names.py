@@ -164,8 +164,9 @@ def test_the_common_molecules_agree_with_rdkit():
 
 def test_the_library_needs_neither_rdkit_nor_chemicals():
     program = (
-        "import sys; from jaxeos import names, parameters\n"
-        "for each in parameters.library_sets():\n"
+        "import sys; from jaxeos import names\n"
+        "from jaxeos.parameters.sets.library import library_sets\n"
+        "for each in library_sets():\n"
         "    for name, fluid in each.fluids.items() if each.name != 'esper2023' else ():\n"
         "        for alias in (name, *fluid.get('synonyms', ())):\n"
         "            assert names.resolve(alias).cas == fluid['cas'], alias\n"

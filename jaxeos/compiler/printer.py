@@ -19,6 +19,7 @@ from jaxeos.compiler import elementary, routines
 from jaxeos.compiler.graph import TRUTHS, Node
 from jaxeos.compiler.ir import Function
 from jaxeos.compiler.layout import Block, Layout, passes
+from jaxeos.compiler.registers import depth_first
 from jaxeos.compiler.scalarize import expand
 from jaxeos.compiler.schedule import Step, schedule
 
@@ -46,7 +47,8 @@ class Printer:
     ) -> None:
         self.graph, outputs = expand(jaxpr, mapped)
         steps = schedule(self.graph, outputs)
-        self.layout = Layout(self.graph, *steps)
+        ordered = (depth_first(self.graph, part) for part in steps) if inline else steps
+        self.layout = Layout(self.graph, *ordered)
         inputs = [aval for aval, own in zip(jaxpr.in_avals, mapped, strict=True) if own]
         self.types = [aval.dtype for aval in (*inputs, *jaxpr.out_avals)]
         self.first_output = len(inputs)

@@ -150,7 +150,9 @@ class EquationOfState(Fluid):
             Z = compressibility_factor(T)
             secant = (1 / T - 1 / previous_T) / (Z - previous_Z)
             change = jnp.where(secant < 0, -Z * secant * T, jnp.sign(Z) * 0.2)
-            change = jnp.clip(jnp.nan_to_num(change), -0.4, 1.0)
-            return jnp.stack([T / (1 + change), T, Z]), jnp.abs(change) > 0.03
+            change = jnp.clip(change, -0.4, 1.0)
+            # Hydrogen is never so dense at no pressure, and near 0 K its bonds' strengths overflow.
+            next_T = jnp.where(jnp.isnan(Z), previous_T, T / (1 + change))
+            return jnp.stack([next_T, T, Z]), jnp.abs(change) > 0.03
 
         return iterate(improve, jnp.array([300.0, jnp.nan, jnp.nan]), 20)[0]

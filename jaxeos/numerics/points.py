@@ -88,7 +88,8 @@ def in_jax(tree: Any) -> Any:
     if type(tree) is np.ndarray:
         return to_jax([tree])[0]
     leaves, structure = jax.tree.flatten(tree)
-    return structure.unflatten(to_jax(leaves)) if leaves and type(leaves[0]) is np.ndarray else tree
+    is_on_host = leaves and type(leaves[0]) is np.ndarray
+    return jax.tree.unflatten(structure, to_jax(leaves)) if is_on_host else tree
 
 
 def require_float64() -> None:

@@ -35,6 +35,7 @@ def boiling_doubts(file: Path | str, molecules: dict[int, Molecule]) -> dict[str
         many = je.mixtures([[f"smiles:{molecules[place].smiles}"] for place in checked], file)
     for (place, T), found in zip(checked.items(), je.saturation(many, P=ATMOSPHERE).T, strict=True):
         identity = trained.identities[place]
-        if abs(found / T - 1) > _TOLERANCE and identity not in trained.doubts:
-            doubts[identity] = f"it boils at {found:.0f} K here, and at {T:.0f} K in the handbooks"
+        if not abs(found / T - 1) <= _TOLERANCE and identity not in trained.doubts:
+            here = f"it boils at {found:.0f} K" if found > 0 else "it does not boil"
+            doubts[identity] = f"{here} here, and at {T:.0f} K in the handbooks"
     return doubts

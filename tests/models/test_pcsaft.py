@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from si_units import JOULE, KELVIN, METER, MOL, PASCAL
 
 import jaxeos as je
+from jaxeos.parameters.sets.library import library_sets
 from profiling.peers import feos_eos
 
 MOLAR = MOL / METER**3
@@ -161,7 +162,7 @@ def test_dipoles_and_quadrupoles(tmp_path):
 
 
 def test_the_library_holds_the_published_constants(public_data):
-    for each in je.parameters.library_sets():
+    for each in library_sets():
         for fluid in each.fluids if each.name.startswith("gross") else ():
             ours, theirs = (
                 je.pcsaft(fluid, s) for s in (each.name, public_data / f"feos/{each.name}.json")

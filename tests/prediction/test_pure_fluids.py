@@ -104,3 +104,7 @@ def test_a_solvent_mixes_with_a_hot_gas():
     T, P = np.array([650.0, 900.0])[:, None, None], np.array([3e6, 1e7, 2e7])[:, None]
     found = je.flash(je.mixtures(pairs), T=T, P=P, z=np.stack([z, 1 - z], axis=-1))
     assert (found.n_phases == 1).all()
+
+
+def test_hydrogen_boils_at_a_given_pressure():
+    assert pytest.approx(20.37, abs=0.1) == je.saturation(je.mixture("hydrogen"), P=101325.0).T

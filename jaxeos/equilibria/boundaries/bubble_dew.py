@@ -106,9 +106,9 @@ def dew_point(
 def _coexistence(
     model: Model, conditions: Conditions, bubble: bool, at_temperature: bool
 ) -> Coexistence:
-    if not model.fluid.has_vapor:  # much quicker than a call of an equinox method
-        model.fluid.check_vapor()
-    problem = _BubbleOrDew(model.fluid, bubble, at_temperature, len(model.components) > 1)
+    if not (fluid := model.fluid).has_vapor:  # much quicker than a call of an equinox method
+        fluid.check_vapor()
+    problem = _BubbleOrDew(fluid, bubble, at_temperature, len(model.components) > 1)
     (liquid, vapor), status = solve(problem, conditions, lazily=True)
     return Coexistence(status, State(model, liquid, status), State(model, vapor, status))
 

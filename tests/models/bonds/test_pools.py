@@ -11,6 +11,7 @@ import pytest
 from scipy.constants import R
 
 import jaxeos as je
+from jaxeos.parameters.sets.library import library_sets
 
 ALCOHOLS = ["methanol", "ethanol", "1-propanol", "2-propanol", "1-butanol", "1-hexanol"]
 FLUIDS = {
@@ -112,7 +113,7 @@ def test_the_order_of_the_components_is_no_part_of_the_shape(build, names):
 
 
 def test_the_library_s_binaries_have_few_shapes():
-    (library,) = (each for each in je.parameters.library_sets() if each.name == "jaxeos2026")
+    (library,) = (each for each in library_sets() if each.name == "jaxeos2026")
     kinds = {str(fluid.get("sites")): name for name, fluid in library.fluids.items()}
     pairs = [*combinations(kinds.values(), 2), *((name, name) for name in kinds.values())]
     assert len({shape(je.lfhb, pair) for pair in pairs}) <= 22
