@@ -42,6 +42,7 @@ benchmark: $(INSTALLED)-dev
 	$(BIN)/python -m profiling.benchmark
 	$(BIN)/python -m profiling.other_peers
 	$(BIN)/python -m profiling.components
+	$(BIN)/python -m profiling.columns
 	$(BIN)/python -m profiling.costs
 	$(BIN)/python -m profiling.screening
 	$(BIN)/python -m profiling.startup

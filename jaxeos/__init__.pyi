@@ -1,4 +1,5 @@
 # The public names. `__init__.py` reads this list, and imports each when it is first used.
+from jaxeos import diagrams as diagrams
 from jaxeos import screening as screening
 from jaxeos import simulation as simulation
 from jaxeos.data import read_data as read_data
@@ -22,6 +23,8 @@ from jaxeos.fitting import Fit as Fit
 from jaxeos.fitting import FitWarning as FitWarning
 from jaxeos.fitting import Loss as Loss
 from jaxeos.fitting import fit as fit
+from jaxeos.fitting.surrogates import to_nrtl as to_nrtl
+from jaxeos.fitting.surrogates import to_uniquac as to_uniquac
 from jaxeos.models.model import Model as Model
 from jaxeos.models.reference.contract import ReferenceFluid as ReferenceFluid
 from jaxeos.numerics.status import Outcome as Outcome
@@ -33,9 +36,9 @@ from jaxeos.parameters.builders import pcsaft as pcsaft
 from jaxeos.parameters.builders import peng_robinson as peng_robinson
 from jaxeos.parameters.builders import srk as srk
 from jaxeos.parameters.equations_of_state.patchy import patchy_spheres as patchy_spheres
+from jaxeos.parameters.export import export as export
 from jaxeos.parameters.model_files import load_model as load_model
 from jaxeos.parameters.model_files import save_model as save_model
-from jaxeos.plots import diagrams as diagrams
 from jaxeos.prediction import Polymer as Polymer
 from jaxeos.prediction import interval as interval
 from jaxeos.prediction import mixture as mixture
@@ -45,6 +48,11 @@ from jaxeos.properties import State as State
 from jaxeos.properties import excess as excess
 from jaxeos.properties import state as state
 from jaxeos.properties.solids import Solid as Solid
+from jaxeos.separations.azeotropes import azeotropes as azeotropes
+from jaxeos.separations.columns import Column as Column
+from jaxeos.separations.columns import Draw as Draw
+from jaxeos.separations.columns import Feed as Feed
+from jaxeos.separations.columns import column as column
 from jaxeos.spectroscopy import infrared as infrared
 from jaxeos.spectroscopy.nmr import nmr_shift as nmr_shift
 from jaxeos.spectroscopy.nmr import relative_shift as relative_shift

@@ -21,6 +21,12 @@ UNITS = {
     "entropy": "J/(mol K)",
     "volume": "m^3/mol",
     "vapor_fraction": "",
+    **dict.fromkeys(("reflux_ratio", "boilup_ratio"), ""),
+    **dict.fromkeys(("distillate_rate", "bottoms_rate"), "mol/s"),
+    **dict.fromkeys(("distillate_purity", "bottoms_purity"), ""),
+    **dict.fromkeys(("distillate_recovery", "bottoms_recovery"), ""),
+    "pressure_drop": "Pa",
+    "efficiency": "",
 }
 BY_MASS = "w"  # the symbol that stands in for x, y or z
 
@@ -97,8 +103,13 @@ def in_si(name: str, value: Any) -> Any:
     """The condition `name` as an array of floats in its SI unit."""
     if type(value) is float or (type(value) is np.ndarray and value.dtype.kind == "f"):
         return np.asarray(value, float)
+    return in_unit(name, value, UNITS.get(name, ""))
+
+
+def in_unit(name: str, value: Any, unit: str) -> Any:
+    """The argument `name` as an array of floats in this unit."""
     with blaming(name):
-        return _numbers(value, UNITS.get(name, ""))
+        return _numbers(value, unit)
 
 
 def snapshot(name: str, value: Any) -> Any:

@@ -7,6 +7,7 @@ A new calculation is one module of `equilibria` or `properties`, with a `Result`
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import wraps
+from numbers import Integral
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 from jaxeos.calculation.conditions import BY_MASS, UNITS, snapshot
@@ -111,3 +112,12 @@ def check_columns(wanted: Iterable[str], valid: Collection[str]) -> None:
         if path not in valid:
             where = "they are the attributes of the result, such as " + ", ".join([*valid][:5])
             raise InputError(unknown("column", str(path), valid, where))
+
+
+def whole_number(value: Any, name: str = "it") -> int:
+    """From 1 up. It may be a flag's text."""
+    if isinstance(value, str) and value.strip().isdecimal():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
+        raise InputError(f"{name} must be a whole number from 1 up, not {value!r:.60}")
+    return int(value)

@@ -94,7 +94,7 @@ class _Table:
         self.more = more
         # A spinodal has a status for each of its limits, and its row is ok if both are.
         code = np.asarray(result.status.code)
-        self.code = code.max(axis=-1) if "T" in self.layout.each else code
+        self.code = code.max(axis=-1) if self.layout.slot == "limit" else code
 
     def columns(self, rows: Any = slice(None), skip: Sequence[str] = ()) -> Iterator[Column]:
         shape, count = self.code.shape, self.code.size

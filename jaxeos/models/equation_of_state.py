@@ -1,5 +1,6 @@
 """An equation of state: a reference fluid with a network of bonds."""
 
+from functools import partial
 from typing import Any, ClassVar
 
 import jax
@@ -113,6 +114,14 @@ class EquationOfState(Fluid):
         overpressure = (ideal * (1 + nonideality) - P) / scale
         balances = self.balances(T, density, x, association)
         return potentials + jnp.log(ideal), jnp.append(balances, overpressure)
+
+    def residual_enthalpy(
+        self, T: jax.Array, P: jax.Array, x: jax.Array, variables: jax.Array, liquid: ArrayLike
+    ) -> jax.Array:
+        """RT (ρ ∂a/∂ρ − T ∂a/∂T), which is one derivative along a line."""
+        at = T, self.density(T, x, variables)
+        helmholtz = partial(self.helmholtz, x=x, association=variables[:-1])
+        return R * T * jax.jvp(helmholtz, at, (-T, at[1]))[1]
 
     def phase_start(self, T: jax.Array, P: jax.Array, x: jax.Array, liquid: ArrayLike) -> jax.Array:
         dense = self.reference.liquid_packing

@@ -39,6 +39,12 @@ class Fluid(eqx.Module):
         """ln(f_i / x_i) with fugacities in Pa, and the residuals of the phase's variables."""
 
     @abstractmethod
+    def residual_enthalpy(
+        self, T: jax.Array, P: jax.Array, x: jax.Array, variables: jax.Array, liquid: ArrayLike
+    ) -> jax.Array:
+        """J/mol, over the ideal gas's, once the variables have converged."""
+
+    @abstractmethod
     def phase_start(self, T: jax.Array, P: jax.Array, x: jax.Array, liquid: ArrayLike) -> jax.Array:
         """A guess at the variables of a liquid or a vapour."""
 

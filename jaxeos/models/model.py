@@ -3,6 +3,7 @@
 import dataclasses
 import json
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import combinations, permutations
 from typing import Any, Literal, NamedTuple, Self
 
@@ -166,6 +167,32 @@ class Model(eqx.Module):
         if lacking := [c for c, v in zip(self.components, values, strict=True) if np.isnan(v)]:
             key = "molar_mass" if data == "molar masses" else "ideal_gas_cp"
             raise InputError(f"this needs {data}, and there is no {key} for {', '.join(lacking)}")
+
+    def subset(self, components: str | Sequence[str]) -> "Model":
+        """The model of some of the components, in this order, with the same parameters."""
+        places = [
+            self.place_of(c) for c in ([components] if isinstance(components, str) else components)
+        ]
+        if not places or len(set(places)) < len(places):
+            raise InputError("a subset names one component or more, each of them once")
+        smaller, values = self._declared_with([self.components[k] for k in places]), self.parameters
+        kept = {}
+        for name in smaller.parameters:
+            with suppress(InputError):
+                kept[name] = values[self.parameter_name(name)]
+        return smaller.replace(kept)
+
+    def _declared_with(self, components: list[str]) -> "Model":
+        """The model that the `declaration` gives for these components."""
+        raise InputError("only a model that can be saved has subsets; build the smaller one anew")
+
+    def place_of(self, component: str) -> int:
+        """Among the `components`. It may be named in any letter case, or by a synonym."""
+        for names in ({c: [c] for c in self.components}, self.synonyms):
+            for place, own in enumerate(names.values()):
+                if str(component).casefold() in map(str.casefold, own):
+                    return place
+        raise InputError(unknown("component", str(component), self.components))
 
     def parameter_name(self, name: str) -> str:
         """The key of `parameters` that `name` means: a pair may be named in either order."""

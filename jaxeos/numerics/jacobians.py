@@ -19,12 +19,15 @@ Values = TypeVar("Values")
 
 
 def with_jacobian(
-    function: Callable[[jax.Array], Values], point: jax.Array
+    function: Callable[[jax.Array], Values], point: jax.Array, at_once: bool = False
 ) -> tuple[Values, Values]:
-    """The value of `function` and its Jacobian, whose last axis is that of `point`, if any."""
+    """The value of `function` and its Jacobian, whose last axis is that of `point`, if any.
+
+    `at_once` is for a large Jacobian that is mostly zeros.
+    """
     if not point.ndim:
         return jax.jvp(function, (point,), (jnp.ones_like(point),))
-    if point.size > _MOST_COLUMNS_AT_ONCE:
+    if point.size > _MOST_COLUMNS_AT_ONCE and not at_once:
         value, change = jax.linearize(function, point)
         columns = jax.lax.map(change, np.eye(point.size))
         return value, jax.tree.map(lambda stack: jnp.moveaxis(stack, 0, -1), columns)

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import jax
 import jax.numpy as jnp
 
-from jaxeos.numerics.implicit import implicit
+from jaxeos.numerics.implicit import dense_correction, implicit
 from jaxeos.numerics.points import Batch, in_jax, map_points
 from jaxeos.numerics.records import Record
 from jaxeos.numerics.status import Outcome, Status
@@ -32,6 +32,10 @@ class Problem(Record):
     @abstractmethod
     def report(self, unknowns: jax.Array, conditions: Any) -> Any:
         """The pytree of floats that the caller wants from the solution."""
+
+    def correction(self, unknowns: jax.Array, conditions: Any, residuals: jax.Array) -> jax.Array:
+        """The step that cancels these residuals. A problem with a sparse Jacobian has its own."""
+        return dense_correction(self.residuals, unknowns, conditions, residuals)
 
 
 def solve(problem: Problem, conditions: Any, lazily: bool = False) -> tuple[Any, Status]:
@@ -63,7 +67,8 @@ def _solution(problem: Problem, point: tuple[jax.Array, jax.Array, Any]) -> Any:
     outcome, unknowns, conditions = point
 
     def report(problem: Problem, conditions: Any) -> Any:
-        return problem.report(implicit(_residuals, unknowns, (problem, conditions)), conditions)
+        following = implicit(_residuals, unknowns, (problem, conditions), _correction)
+        return problem.report(following, conditions)
 
     return only_if(outcome == Outcome.OK, report, problem, conditions)
 
@@ -71,6 +76,13 @@ def _solution(problem: Problem, point: tuple[jax.Array, jax.Array, Any]) -> Any:
 def _residuals(unknowns: jax.Array, arguments: tuple[Problem, Any]) -> jax.Array:
     problem, conditions = arguments
     return problem.residuals(unknowns, conditions)
+
+
+def _correction(
+    unknowns: jax.Array, arguments: tuple[Problem, Any], values: jax.Array
+) -> jax.Array:
+    problem, conditions = arguments
+    return problem.correction(unknowns, conditions, values)
 
 
 @cache

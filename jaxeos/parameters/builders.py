@@ -1,7 +1,7 @@
 """Models from the names of their components."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from jax.typing import ArrayLike
@@ -10,6 +10,7 @@ from jaxeos.errors import InputError, closest_spelling, unknown
 from jaxeos.models.model import Model
 from jaxeos.models.reference.contract import ReferenceFluid
 from jaxeos.parameters.equations_of_state.mixtures import Mixture
+from jaxeos.parameters.model_files import with_pairs
 from jaxeos.parameters.sets.catalogue import Catalogue
 from jaxeos.parameters.sets.fluid_tables import FluidEntry, PairEntry
 from jaxeos.parameters.sets.reading import ParameterSet, Sources, read_sets
@@ -38,13 +39,13 @@ def pcsaft(
     components: str | Sequence[str],
     parameters: Sources | None = None,
     *,
-    k_ij: ArrayLike | None = None,
+    k_ij: ArrayLike | Literal["predicted"] | None = None,
 ) -> Model:
     """PC-SAFT with association (Gross and Sadowski 2001, 2002).
 
     `parameters` is as for `lfhb`, and may name FeOs's JSON files. `k_ij` is a number for two
-    components, or else a symmetric matrix. By default, a fluid that those two papers lack is taken
-    from Esper et al. (2023).
+    components, a symmetric matrix, or `"predicted"`, to fit each pair to `mixture`. By default, a
+    fluid that those two papers lack is taken from Esper et al. (2023).
     """
     return _from_sets("pcsaft", components, parameters, k_ij)
 
@@ -53,7 +54,7 @@ def cpa(
     components: str | Sequence[str],
     parameters: Sources | None = None,
     *,
-    k_ij: ArrayLike | None = None,
+    k_ij: ArrayLike | Literal["predicted"] | None = None,
     cubic: str = "srk",
 ) -> Model:
     """Cubic plus association (Kontogeorgis et al. 1999), on the `"srk"` or the `"pr"` equation.
@@ -71,7 +72,7 @@ def peng_robinson(
     components: str | Sequence[str],
     parameters: Sources | None = None,
     *,
-    k_ij: ArrayLike | None = None,
+    k_ij: ArrayLike | Literal["predicted"] | None = None,
 ) -> Model:
     """The equation of Peng and Robinson (1976), for any fluid whose critical constants are known.
 
@@ -85,7 +86,7 @@ def srk(
     components: str | Sequence[str],
     parameters: Sources | None = None,
     *,
-    k_ij: ArrayLike | None = None,
+    k_ij: ArrayLike | Literal["predicted"] | None = None,
 ) -> Model:
     """The equation of Soave (1972), with the arguments of `peng_robinson`."""
     return _from_sets("srk", components, parameters, k_ij)
@@ -123,6 +124,6 @@ def _from_sets(
         raise InputError(f"the library has no default set for {model_type}: give parameters")
     catalogue = Catalogue.of(model_type, read_sets(model_type, sources), parameters is None)
     mixture = Mixture(catalogue, components)
-    model = mixture.of_type(model_type, pair_values)
+    model = with_pairs(mixture, model_type, pair_values)
     mixture.warn(model_type, all_given=pair_values is not None)
     return model

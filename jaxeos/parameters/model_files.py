@@ -1,5 +1,7 @@
 """Models that are declared in a file, or in a table of another file."""
 
+import dataclasses
+import warnings
 from collections.abc import Collection
 from difflib import get_close_matches
 from functools import cache
@@ -9,7 +11,7 @@ from typing import Annotated, Any, Generic
 import tomli_w
 from pydantic import Field, create_model
 
-from jaxeos.errors import InputError, blaming, closest_spelling, unknown
+from jaxeos.errors import InputError, ModelWarning, blaming, closest_spelling, unknown
 from jaxeos.models.model import Model
 from jaxeos.parameters.equations_of_state.mixtures import Mixture
 from jaxeos.parameters.equations_of_state.patchy import read_patchy_spheres
@@ -35,6 +37,21 @@ class _Elsewhere(Schema):
 
 class _Values(Schema):
     values: dict[str, Number] = {}
+
+
+class Declared(Model):
+    """A model that a file could declare, and so can be built again with other components."""
+
+    def __init__(self, model: Model) -> None:
+        for field in dataclasses.fields(Model):
+            setattr(self, field.name, getattr(model, field.name))
+
+    def _declared_with(self, components: list[str]) -> Model:
+        table = self.declaration or {}
+        table = {key: value for key, value in table.items() if key not in ("k_ij", "xi")}
+        with warnings.catch_warnings():  # The whole model has given them.
+            warnings.simplefilter("ignore", ModelWarning)
+            return load_model(table | {"components": components})
 
 
 def load_model(path: str | Path | dict[str, Any]) -> Model:
@@ -92,7 +109,7 @@ def _declared(table: dict[str, Any], source: str, folder: Path, prefix: str) -> 
     given = {"given": values} if model_type in THEORIES else {}
     model = _READERS[model_type](rest, source, folder, prefix, **given)
     with blaming(f"{source}: {prefix}values"):
-        return model.replace(values)
+        return (Declared(model) if type(model) is Model else model).replace(values)
 
 
 def _equation_of_state(
@@ -100,7 +117,10 @@ def _equation_of_state(
 ) -> Model:
     model_type = table["type"]
     theory = THEORIES[model_type]
-    declared = validate(_schema(model_type), table, source, prefix)
+    is_predicted = table.get("k_ij") == "predicted"
+    declared = validate(
+        _schema(model_type), table | ({"k_ij": None} if is_predicted else {}), source, prefix
+    )
     by_default = declared.parameters is None and not declared.fluids
     sources = theory.default_sets if by_default else declared.parameters or ()
     with blaming(f"{source}: {prefix}parameters"):
@@ -109,12 +129,25 @@ def _equation_of_state(
     with blaming(f"{source}: {prefix}components"):
         mixture = Mixture(catalogue, declared.components)
     pair_values = getattr(declared, theory.pair_parameter) if theory.pair_parameter else None
+    pair_values = "predicted" if is_predicted else pair_values
     with blaming(source):
-        model = mixture.of_type(model_type, pair_values, declared.contact_volume)
+        model = with_pairs(mixture, model_type, pair_values, declared.contact_volume)
     with blaming(f"{source}: {prefix}values"):
         given = set(map(model.parameter_name, given))
     mixture.warn(model_type, pair_values is not None, given, own_place=source)
     return model
+
+
+def with_pairs(
+    mixture: Mixture, model_type: str, pair_values: Any, contact_volume: float | None = None
+) -> Model:
+    """`pair_values` are numbers, None for the sets' own, or "predicted"."""
+    if isinstance(pair_values, str) and THEORIES[model_type].pair_parameter == "k_ij":
+        from jaxeos.parameters.predicted_pairs import PREDICTED, predicted_k_ij
+
+        if pair_values == PREDICTED:
+            pair_values = predicted_k_ij(mixture.of_type(model_type, None, contact_volume))
+    return Declared(mixture.of_type(model_type, pair_values, contact_volume))
 
 
 def _predicted(table: dict[str, Any], source: str, folder: Path, prefix: str) -> Model:

@@ -14,6 +14,15 @@ from jaxeos.plots.style import COLORS, new_figure
 LIQUID, VAPOR, TWO_LIQUIDS, THREE_PHASES = COLORS[:4]
 _CRITICAL: Any = {"marker": "o", "color": "black", "markerfacecolor": "white", "linestyle": ""}
 _TIE_LINE_SPACING = 0.06
+_CURVES: dict[str, Any] = {
+    "residue_curve": {"color": LIQUID, "linewidth": 0.8, "label": "residue curve"},
+    "boundary": {"color": VAPOR, "linewidth": 2, "label": "distillation boundary", "zorder": 4},
+}
+_POINTS: dict[str, Any] = {
+    "unstable node": {"marker": "o", "markerfacecolor": "white"},
+    "saddle": {"marker": "^", "markerfacecolor": "white"},
+    "stable node": {"marker": "o"},
+}
 _CORNERS = np.array([[0.0, 0.0], [1.0, 0.0], [0.5, 0.75**0.5]])
 
 
@@ -127,18 +136,50 @@ def ternary(table: pd.DataFrame, model: Model, heading: str) -> Figure:
         if kind == "three_phase":
             panel.fill(*lines[0].T, color=THREE_PHASES, alpha=0.35, label="three phases")
             continue
-        edges = [(VAPOR, "vapour"), (LIQUID, "boiling liquid")]
-        edges = [(TWO_LIQUIDS, "two liquids")] * 2 if kind == "liquid_liquid" else edges
-        for side, (color, label) in enumerate(edges):
-            panel.plot(*lines[:, side].T, color=color, label=label)
-        _shade(panel, lines[:, 0], lines[:, 1], color)
-        travelled = np.cumsum([0, *np.abs(np.diff(lines, axis=0)).max(axis=(1, 2))])
-        marks = np.linspace(0, travelled[-1], 2 + int(travelled[-1] / _TIE_LINE_SPACING))
-        for line in lines[np.searchsorted(travelled, marks)]:
-            panel.plot(*line.T, color="0.35", linewidth=0.6, label="tie line")
+        _tie_lines(panel, lines, kind)
     basis = "mass" if "w1" in table else "mole"
     panel.text(0, 0.85, f"{basis} fractions", color="0.4")
     return _finished(figure, panel, table, "one phase")
+
+
+def residue_curves(table: pd.DataFrame, model: Model, heading: str) -> Figure:
+    figure, panel = _single(heading)
+    figure.set_size_inches(6.4, 6.4)
+    _triangle(panel, model.components)
+    for (_, kind), group in table.groupby(["branch", "kind"]):
+        points = group.iloc[:, -3:].to_numpy() @ _CORNERS
+        if kind == "liquid_liquid":
+            _tie_lines(panel, points.reshape(-1, 2, 2), kind)
+        elif kind in _CURVES:
+            panel.plot(*points.T, **_CURVES[kind])
+            lengths = np.cumsum(np.hypot(*np.diff(points, axis=0).T))
+            middle = np.searchsorted(lengths, lengths[-1] / 2)
+            arrow = {"arrowstyle": "-|>", "color": _CURVES[kind]["color"], "linewidth": 0}
+            panel.annotate("", points[middle + 1], points[middle], arrowprops=arrow)
+        else:
+            panel.plot(
+                *points.T, color="black", linestyle="", label=kind, zorder=5, **_POINTS[kind]
+            )
+            box = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1}
+            text: Any = {"textcoords": "offset points", "fontsize": 8, "bbox": box, "zorder": 6}
+            across, up = points[0]
+            offset, side = ((-7, 6), "right") if across > 0.6 and up < 0.01 else ((8, 6), "left")
+            offset = (10, -8) if up > 0.85 else offset
+            panel.annotate(f"{group.T_K.iloc[0]:.1f} K", points[0], offset, ha=side, **text)
+    panel.text(0, 0.85, f"{'mass' if 'w1' in table else 'mole'} fractions", color="0.4")
+    return _finished(figure, panel, table, "")
+
+
+def _tie_lines(panel: Axes, lines: np.ndarray, kind: str) -> None:
+    edges = [(VAPOR, "vapour"), (LIQUID, "boiling liquid")]
+    edges = [(TWO_LIQUIDS, "two liquids")] * 2 if kind == "liquid_liquid" else edges
+    for side, (color, label) in enumerate(edges):
+        panel.plot(*lines[:, side].T, color=color, label=label)
+    _shade(panel, lines[:, 0], lines[:, 1], color)
+    travelled = np.cumsum([0, *np.abs(np.diff(lines, axis=0)).max(axis=(1, 2))])
+    marks = np.linspace(0, travelled[-1], 2 + int(travelled[-1] / _TIE_LINE_SPACING))
+    for line in lines[np.searchsorted(travelled, marks)]:
+        panel.plot(*line.T, color="0.35", linewidth=0.6, label="tie line")
 
 
 def _triangle(panel: Axes, names: tuple[str, ...]) -> None:

@@ -1,7 +1,4 @@
-"""Phase diagrams in one call. Each gives its table and its figure, and needs no start values.
-
-`basis` is `"mole"` or `"mass"`: the fractions that the table holds and the figure shows.
-"""
+"""The diagrams of phase equilibria, which `jaxeos.diagrams` offers."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -24,17 +21,6 @@ from jaxeos.models.model import Model
 from jaxeos.plots import diagram_figures as draw
 from jaxeos.plots.style import save
 from jaxeos.properties.solids import ATMOSPHERE, Solid, read_solid
-
-__all__ = [
-    "Diagram",
-    "envelope",
-    "liquid_liquid",
-    "pxy",
-    "saturation",
-    "solid_liquid",
-    "ternary",
-    "txy",
-]
 
 Range = tuple[Condition, Condition] | None
 

@@ -13,7 +13,8 @@ from jaxeos.models.many import ManyMixtures
 from jaxeos.models.model import Model
 from jaxeos.prediction import network
 from jaxeos.prediction.files import Constants, declared_model, parts_of, read_table
-from jaxeos.prediction.sets import Species, TrainedSet, pair_key, read_set
+from jaxeos.prediction.own_fits import read_parameters
+from jaxeos.prediction.sets import Species, TrainedSet, pair_key
 from jaxeos.prediction.species import Component, Polymer, component_of
 from jaxeos.prediction.uncertainty import uncertainties_of
 
@@ -27,22 +28,29 @@ def mixture(components: Components, parameters: str | Path | None = None) -> Mod
     """The trained LFHB of any neutral molecules; one alone gives a pure fluid.
 
     A component is a name, a CAS number, `"smiles:…"` or a `Polymer`. The model's `structures` say
-    what each was taken for. `parameters` names a trained set, or the `.npz` file of your own.
+    what each was taken for. `parameters` names a trained set, or the `.npz` file of your own. Or it
+    is a `.toml` file of `save_model`, whose fluids and pairs are taken where it has them.
     """
-    trained = read_set(parameters)
+    trained, own = read_parameters(parameters)
     chosen = [component_of(given, trained) for given in _listed(components)]
     _refuse_repeats(chosen)
     _warn(chosen)
     for each in chosen:
         logging.getLogger("jaxeos").info("%s is taken as %s", each.name, each.structure)
-    return declared_model(chosen, _constants(chosen, np.arange(len(chosen)), trained), trained.name)
+    constants = _constants(chosen, np.arange(len(chosen)), trained)
+    if own is None:
+        return declared_model(chosen, constants, trained.name)
+    places = own.places(chosen)
+    return own.with_values(
+        declared_model(chosen, own.laid_over(constants, places), trained.name), places
+    )
 
 
 def mixtures(rows: Iterable[Components], parameters: str | Path | None = None) -> ManyMixtures:
     """Many mixtures of one size, which broadcast as a calculation's last batch axis."""
     if isinstance(rows, str) or not isinstance(rows, Iterable):
         raise InputError(f"mixtures takes a list of lists of components, not {rows!r:.60}")
-    trained, listed = read_set(parameters), [_listed(row) for row in rows]
+    (trained, own), listed = read_parameters(parameters), [_listed(row) for row in rows]
     if len(sizes := sorted({len(row) for row in listed})) != 1:
         found = f"sizes {' and '.join(map(str, sizes))}" if sizes else "none"
         raise InputError(f"mixtures needs mixtures of one size; it was given {found}")
@@ -56,9 +64,12 @@ def mixtures(rows: Iterable[Components], parameters: str | Path | None = None) -
             chosen.append(component)
         table.flat[at] = numbered[id(component)]
     _warn(chosen)
-    fluid, molar_mass, ideal_gas = parts_of(_constants(chosen, table, trained))
+    constants = _constants(chosen, table, trained)
+    places = own.places(chosen)[table] if own else table
+    fluid, molar_mass, ideal_gas = parts_of(own.laid_over(constants, places) if own else constants)
     names = np.array([each.name for each in chosen], object)[table]
-    return ManyMixtures(fluid, names.tolist(), molar_mass, ideal_gas=ideal_gas)
+    model = ManyMixtures(fluid, names.tolist(), molar_mass, ideal_gas=ideal_gas)
+    return own.with_values(model, places) if own else model
 
 
 def read_mixture(table: dict[str, Any], source: str, folder: Path, prefix: str) -> Model:
@@ -70,7 +81,7 @@ def read_mixture(table: dict[str, Any], source: str, folder: Path, prefix: str) 
 
 def doubts(components: Components, parameters: str | Path | None = None) -> list[str | None]:
     """For each component, why it is far from the training data; or None."""
-    trained = read_set(parameters)
+    trained, _ = read_parameters(parameters)
     return [component_of(given, trained).doubt for given in _listed(components)]
 
 

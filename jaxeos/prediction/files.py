@@ -47,6 +47,15 @@ class PredictedModel(Model):
         fluids = (self.declaration or {})["fluids"]
         return {name: fluids[name]["smiles"] for name in self.components}
 
+    def _declared_with(self, components: list[str]) -> Model:
+        tables = self.declaration or {}
+        tables |= {
+            "components": components,
+            "fluids": {name: tables["fluids"][name] for name in components},
+            "pairs": [p for p in tables.get("pairs", []) if set(p["components"]) <= {*components}],
+        }
+        return PredictedModel(components, saved_constants(tables), tables)
+
     def __repr__(self) -> str:
         named = (
             name if smiles in name else f"{name} ({smiles})"
@@ -162,7 +171,7 @@ def read_table(table: dict[str, Any], source: str, folder: Path, prefix: str) ->
             c if isinstance(c, str) else Polymer(**c.model_dump()) for c in declared.components
         ]
         if not declared.fluids and not declared.pairs:
-            is_file = (declared.parameters or "").endswith(".npz")
+            is_file = (declared.parameters or "").endswith((".npz", ".toml"))
             return Unsaved(given, folder / declared.parameters if is_file else declared.parameters)
         names = [c if isinstance(c, str) else c.name for c in given]
         tables = declared.model_dump(exclude={"format"}, exclude_unset=True)
@@ -171,7 +180,7 @@ def read_table(table: dict[str, Any], source: str, folder: Path, prefix: str) ->
             "components": names,
             "parameters": declared.parameters or "saved",
         }
-        return PredictedModel(names, _saved_constants(form, names, tables), tables)
+        return PredictedModel(names, saved_constants(tables), tables)
 
 
 def _fluid_table(component: Component, constants: Constants, i: int) -> dict[str, Any]:
@@ -216,7 +225,8 @@ def _pair_table(names: list[str], constants: Constants, i: int, j: int) -> dict[
     }
 
 
-def _saved_constants(form: Form, names: list[str], tables: dict[str, Any]) -> Constants:
+def saved_constants(tables: dict[str, Any]) -> Constants:
+    form, names = form_named(tables.get("form", FIRST_FORM)), tables["components"]
     advice = "to predict all the constants anew, remove the tables `fluids` and `pairs`"
     if len(set(names)) < len(names):
         raise InputError("a component is named twice")

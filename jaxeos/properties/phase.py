@@ -67,10 +67,9 @@ class Phase(eqx.Module):
 
     def residual_enthalpy(self) -> jax.Array:
         """J/mol."""
-        T, _, x, density, variables = self.at
-        return (
-            self.residual_energy() + R * T * self.fluid.potentials(T, density, x, variables[:-1])[1]
-        )
+        T, P, x, _, variables = self.at
+        self.fluid.check_vapor()
+        return self.fluid.residual_enthalpy(T, P, x, variables, self._liquid())
 
     def residual_gibbs(self) -> jax.Array:
         """J/mol."""

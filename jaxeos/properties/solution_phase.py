@@ -34,9 +34,6 @@ class SolutionPhase(Phase):
     def ln_phi(self) -> jax.Array:
         return self._ln_phi(self.at.T)
 
-    def residual_enthalpy(self) -> jax.Array:
-        return self.at.x @ self.partial_molar_residual_enthalpy()
-
     def partial_molar_residual_enthalpy(self) -> jax.Array:
         return self._enthalpies(self.at.T)
 

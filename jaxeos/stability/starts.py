@@ -18,7 +18,7 @@ from jax.typing import ArrayLike
 from jaxeos.models.equation_of_state import EquationOfState
 from jaxeos.stability.density_path import NODES, node_of_path
 from jaxeos.stability.descent import Descent
-from jaxeos.stability.identification import CRITICAL, NEARLY_IDEAL
+from jaxeos.stability.identification import CRITICAL, DENSEST_VAPOR, NEARLY_IDEAL
 from jaxeos.stability.least_curvature import least_curvature
 from jaxeos.stability.phases import (
     ABSENT,
@@ -213,6 +213,18 @@ class VaporStarts(Starts):
         """A phase that is too dense counts as positive, by its excess. That guides a scan."""
         excess = self.surface.reduced_density(descent.phase.guess) / self.densest - 1
         return jnp.where(excess < 0, descent.tpd, excess)
+
+
+class LiquidStarts(Starts):
+    """The starts for another liquid alone, beside liquids that may be about to boil."""
+
+    def kinds(self, has_evaporated: ArrayLike, nearly_splits: ArrayLike) -> list[Kind]:
+        of_vapors = "ideal gas", "feed", "density path", "pure vapor"
+        return [kind for kind in super().kinds(False, nearly_splits) if kind.name not in of_vapors]
+
+    def tpd_of(self, descent: Descent) -> jax.Array:
+        is_liquid = self.surface.reduced_density(descent.phase.guess) > DENSEST_VAPOR
+        return jnp.where(is_liquid, descent.tpd, jnp.inf)
 
 
 def _pairs(count: int) -> jax.Array:

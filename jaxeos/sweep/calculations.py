@@ -8,11 +8,12 @@ from jaxeos import equilibria, properties
 from jaxeos.calculation.description import CALCULATIONS, Calculation
 from jaxeos.calculation.layout import under
 from jaxeos.properties.excess_properties import EXCESS
+from jaxeos.separations import columns
 
 
 @cache
 def calculations() -> dict[str, Calculation]:
-    for package in (properties, equilibria):
+    for package in (properties, equilibria, columns):
         for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
             importlib.import_module(module.name)
     return CALCULATIONS

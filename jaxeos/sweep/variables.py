@@ -12,7 +12,17 @@ from jaxeos.errors import InputError, unknown
 from jaxeos.models.model import Model
 from jaxeos.units import quantity, with_unit
 
-_POSITIVE = ("T", "P", "density", "volume")
+_POSITIVE: tuple[str, ...] = (
+    "T",
+    "P",
+    "density",
+    "volume",
+    "reflux_ratio",
+    "boilup_ratio",
+    "efficiency",
+)
+_POSITIVE += ("distillate_rate", "bottoms_rate")
+_SHARES = ("vapor_fraction", *(name for name in UNITS if name.endswith(("purity", "recovery"))))
 _PARAMETER_UNITS = ("K", "Pa", "J/mol", "J/(mol K)", "m", "m^3/mol", "kg/m^3", "kg/mol")
 
 
@@ -87,15 +97,15 @@ class Variables:
         return value
 
     def is_outside(self, name: str, values: Any) -> Any:
-        if name in (*self.fractions, "vapor_fraction"):
+        if name in (*self.fractions, *_SHARES):
             return (values < 0) | (values > 1)
         return np.isinf(values) | ((values <= 0) & (name in _POSITIVE))
 
     def domain(self, name: str) -> str:
         if name in self.fractions:
             return f"a {kind_of(name)} lies between 0 and 1"
-        if name == "vapor_fraction":
+        if name in _SHARES:
             return f"{name} lies between 0 and 1"
         return f"{name} must be finite" + (
-            f" and above 0 {UNITS[name]}" if name in _POSITIVE else ""
+            f" and above 0 {UNITS[name]}".rstrip() if name in _POSITIVE else ""
         )

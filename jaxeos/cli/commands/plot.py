@@ -7,8 +7,27 @@ from typer import Argument, Option, echo
 from jaxeos.cli.choosing import ModelFlag, model_table
 from jaxeos.errors import InputError, closest_spelling, unknown
 
-DIAGRAMS = ("saturation", "pxy", "txy", "liquid_liquid", "solid_liquid", "envelope", "ternary")
-_SPECIAL_POINTS = ("critical", "azeotrope", "three_phase", "eutectic", "monotectic", "transition")
+DIAGRAMS = (
+    "saturation",
+    "pxy",
+    "txy",
+    "liquid_liquid",
+    "solid_liquid",
+    "envelope",
+    "ternary",
+    "residue_curves",
+)
+_SPECIAL_POINTS = (
+    "critical",
+    "azeotrope",
+    "three_phase",
+    "eutectic",
+    "monotectic",
+    "transition",
+    "unstable node",
+    "saddle",
+    "stable node",
+)
 
 
 def command(
@@ -50,8 +69,8 @@ def command(
 
     from rich.console import Console
 
+    from jaxeos import diagrams
     from jaxeos.cli.sweeping import notices
-    from jaxeos.plots import diagrams
     from jaxeos.plots.style import check_names
 
     function = getattr(diagrams, diagram)

@@ -38,6 +38,18 @@ def command(
     least_g_kg: Annotated[
         float | None, Option(help="To crystallize: the least useful solubility when hot.")
     ] = None,
+    most_g_kg: Annotated[
+        float | None, Option(help="To crystallize: the greatest useful solubility when hot.")
+    ] = None,
+    boiling_T: Annotated[
+        str | None, Option("--boiling-T", help="Only solvents that boil within LOW:HIGH.")
+    ] = None,
+    ich_class: Annotated[
+        int | None, Option(help="Only solvents of ICH class 3; or with 2, of that too.")
+    ] = None,
+    parameters: Annotated[
+        str | None, Option(help="A trained set, or a model of your own as .toml.")
+    ] = None,
     fraction: Annotated[
         float | None, Option(help="To extract: the solute's mass fraction in the feed.")
     ] = None,
@@ -87,6 +99,10 @@ def command(
         P=_condition(P, "Pa"),
         pairs=pairs or None,
         least_g_kg=least_g_kg,
+        most_g_kg=most_g_kg,
+        boiling_T=_condition(boiling_T, "K"),
+        ich_class=ich_class,
+        parameters=parameters,
         fraction=fraction,
         ratio=ratio,
     )

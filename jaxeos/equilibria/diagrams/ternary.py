@@ -1,6 +1,8 @@
 """Three components at one temperature and pressure: tie lines and three-phase triangles."""
 
+from collections.abc import Callable
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,27 +16,21 @@ from jaxeos.stability.identification import DENSEST_VAPOR
 _SPACING = 0.008  # between the tie lines that are kept, as a fraction
 _NEIGHBOURS = 0.12  # tie lines that are farther apart than this belong to different regions
 
+# The tie lines of each kind, and the triangles, as [line, phase, component].
+Lines = tuple[dict[str, np.ndarray], np.ndarray]
+
 
 def tie_lines(model: Model, T: float, P: float, basis: Basis) -> pd.DataFrame:
     """A row for each phase of each tie line or triangle. A region's tie lines are in order."""
-    part, rest = (grid.ravel() for grid in np.meshgrid(spread(30, 1e-3), spread(30, 1e-3)))
-    # Each corner's fan of feeds is dense near that corner, and along the edges.
-    fan = np.column_stack([rest * part, rest * (1 - part), 1 - rest])
-    feeds = np.vstack([np.roll(fan, corner, axis=1) for corner in range(3)])
-    feeds = np.vstack([feeds, *(_on_edge(edge) for edge in range(3))])
-    splits = flash(model, T=T, P=P, z=basis.to_moles(feeds))
-    warn_of(unconverged(splits))
-    ties, triangles = _lines(splits, basis)
-    regions = _regions(ties)
-    for size in 0.05 * 0.3 ** np.arange(4):  # towards the ends, and above all the plait points
-        ends = [tie.mean(axis=0) for _, region in regions for tie in (region[0], region[-1])]
-        if ends:
-            feeds = np.vstack([_around(end, size) for end in ends])
-            more, _ = _lines(flash(model, T=T, P=P, z=basis.to_moles(feeds)), basis)
-            ties = {kind: np.vstack([ties[kind], more[kind]]) for kind in ties}
-            regions = _regions(ties)
 
-    groups = [*regions, *(("three_phase", triangle[None]) for triangle in _thinned(triangles))]
+    def lines_at(feeds: np.ndarray) -> Lines:
+        splits = flash(model, T=T, P=P, z=basis.to_moles(feeds))
+        failures.append(unconverged(splits))
+        return _lines(splits, basis)
+
+    failures: list[Any] = []
+    groups = ordered_lines(lines_at)
+    warn_of(failures[0])
     records = [
         (kind, branch, line, phase, T, P, *fractions)
         for branch, (kind, group) in enumerate(groups, 1)
@@ -43,6 +39,23 @@ def tie_lines(model: Model, T: float, P: float, basis: Basis) -> pd.DataFrame:
     ]
     names = [f"{'w' if basis.by_mass else 'x'}{i}" for i in (1, 2, 3)]
     return pd.DataFrame(records, columns=["kind", "branch", "line", "phase", "T_K", "P_Pa", *names])
+
+
+def ordered_lines(lines_at: Callable[[np.ndarray], Lines]) -> list[tuple[str, np.ndarray]]:
+    """The kind and the lines of each region, from the lines through feeds all over the triangle."""
+    part, rest = (grid.ravel() for grid in np.meshgrid(spread(30, 1e-3), spread(30, 1e-3)))
+    # Each corner's fan of feeds is dense near that corner, and along the edges.
+    fan = np.column_stack([rest * part, rest * (1 - part), 1 - rest])
+    feeds = np.vstack([np.roll(fan, corner, axis=1) for corner in range(3)])
+    ties, triangles = lines_at(np.vstack([feeds, *(_on_edge(edge) for edge in range(3))]))
+    regions = _regions(ties)
+    for size in 0.05 * 0.3 ** np.arange(4):  # towards the ends, and above all the plait points
+        ends = [tie.mean(axis=0) for _, region in regions for tie in (region[0], region[-1])]
+        if ends:
+            more, _ = lines_at(np.vstack([_around(end, size) for end in ends]))
+            ties = {kind: np.vstack([ties[kind], more[kind]]) for kind in ties}
+            regions = _regions(ties)
+    return [*regions, *(("three_phase", triangle[None]) for triangle in _thinned(triangles))]
 
 
 def _on_edge(absent: int) -> np.ndarray:
@@ -56,8 +69,7 @@ def _around(centre: np.ndarray, size: float) -> np.ndarray:
     return feeds[(feeds >= 0).all(axis=1)]
 
 
-def _lines(result: Flash, basis: Basis) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """The tie lines of each kind, and the triangles, as [line, phase, component]."""
+def _lines(result: Flash, basis: Basis) -> Lines:
     count = np.asarray(result.n_phases)
     phases, vapor = (
         basis.from_moles(result.x),

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from jaxeos.calculation.conditions import Condition, broadcast
-from jaxeos.calculation.description import Option, calculation
+from jaxeos.calculation.description import Option, calculation, whole_number
 from jaxeos.equilibria.boundaries.bubble_dew import bubble_point, dew_point
 from jaxeos.equilibria.flash.problems import AtTemperatureAndPressure, FlashProblem
 from jaxeos.equilibria.flash.result import Flash
@@ -38,14 +38,6 @@ SPECIFICATIONS = (
 )
 
 
-def _phase_count(value: Any) -> int:
-    if isinstance(value, str) and value.strip().isdecimal():
-        value = int(value)
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 1:
-        raise InputError(f"max_phases must be a whole number from 1 up, not {value!r:.60}")
-    return int(value)
-
-
 def _solids(declared: Any) -> list[Solid]:
     """A list, or a flag's text with " + " between the solids."""
     if isinstance(declared, str):
@@ -54,7 +46,7 @@ def _solids(declared: Any) -> list[Solid]:
 
 
 _OPTIONS = {
-    "max_phases": Option("The most fluid phases to report; 3 if left out.", read=_phase_count),
+    "max_phases": Option("The most fluid phases to report; 3 if left out.", read=whole_number),
     "solids": Option(
         "The crystals that may form, as 'benzene + naphthalene'.",
         read=_solids,
@@ -97,7 +89,7 @@ def flash(
     crystals = (
         None if isinstance(solids, list | tuple) and not solids else Crystals.of(model, solids)
     )
-    problem = _problem(model, held, specified, crystals, _phase_count(max_phases))
+    problem = _problem(model, held, specified, crystals, whole_number(max_phases, "max_phases"))
     if specified == "vapor_fraction":
         level, target, feed = conditions
         points = _saturation_points(frozen(model), {held: frozen(level)}, frozen(feed))

@@ -16,6 +16,7 @@ from jaxeos.numerics.status import Outcome, Status
 from jaxeos.properties.crystals import Crystals
 from jaxeos.properties.states import STATE, State
 
+_CONDITIONS = {name: UNITS[name] for name in ("T", "P", *TOTALS, "vapor_fraction")}
 _OF_EACH_PHASE = {"fractions": "", "x": "", "density": "mol/m^3", **under("phases", STATE)}
 
 
@@ -51,7 +52,7 @@ class Flash(Result):
     """
 
     layout: ClassVar = Layout(
-        {**UNITS, "n_phases": "", "solid_fractions": "", **_OF_EACH_PHASE},
+        {**_CONDITIONS, "n_phases": "", "solid_fractions": "", **_OF_EACH_PHASE},
         usual=("T", "P", "n_phases", "fractions", "x", "density"),
         names={
             "fractions": "fraction",

@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 
 from jaxeos.errors import InputError
 from jaxeos.models.bonds.network import Network
+from jaxeos.models.constants import R
 from jaxeos.models.fluid import Fluid
 
 # ln(P/Pa) of a liquid without vapour pressures: so low that no flash finds a vapour.
@@ -94,6 +95,12 @@ class Solution(Fluid):
         ln_fugacity = jnp.where(liquid, self.ln_gamma(T, x, association) + pure, jnp.log(P))
         balances = jnp.where(liquid, self.balances(T, x, association), association)
         return ln_fugacity, jnp.append(balances, variables[-1] - jnp.where(liquid, 1.0, 0.0))
+
+    def residual_enthalpy(
+        self, T: jax.Array, P: jax.Array, x: jax.Array, variables: jax.Array, liquid: ArrayLike
+    ) -> jax.Array:
+        """By Gibbs and Helmholtz's equation."""
+        return -R * T**2 * jax.jacfwd(lambda T: x @ self.phase(T, P, x, variables, liquid)[0])(T)
 
     def phase_start(self, T: jax.Array, P: jax.Array, x: jax.Array, liquid: ArrayLike) -> jax.Array:
         return jnp.where(liquid, jnp.append(self.association_start(T, x), 1.0), 0.0)

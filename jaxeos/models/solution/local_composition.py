@@ -1,4 +1,4 @@
-"""Wilson's equation and NRTL. Their matrices are not symmetric: row i, column j is the pair ij."""
+"""Wilson's equation, NRTL and UNIQUAC. In their matrices, row i and column j are the pair ij."""
 
 import jax
 import jax.numpy as jnp
@@ -37,3 +37,26 @@ class Nrtl(Solution):
         tau = self.tau + self.energy / (R * T)
         weights = jnp.exp(-self.alpha * tau)
         return {"physical": x @ ((x @ (tau * weights)) / (x @ weights))}
+
+
+class Uniquac(Solution):
+    """gE/RT = Σ x_i [ln(Φ_i/x_i) + 5 q_i ln(θ_i/Φ_i) − q_i ln Σ θ_j τ_ji].
+
+    Φ and θ are the fractions by the volumes r and by the areas q, and ln τ = ln_tau − energy/RT.
+    Abrams and Prausnitz (1975).
+    """
+
+    r: jax.Array
+    q: jax.Array
+    ln_tau: jax.Array = ordered_pairs()
+    energy: jax.Array = ordered_pairs()  # J/mol
+
+    def excess_gibbs_parts(
+        self, T: jax.Array, x: jax.Array, association: jax.Array
+    ) -> dict[str, jax.Array]:
+        volumes, areas = self.r / (x @ self.r), self.q / (x @ self.q)
+        local = (x * areas) @ jnp.exp(self.ln_tau - self.energy / (R * T))
+        return {
+            "combinatorial": x @ (jnp.log(volumes) + 5 * self.q * jnp.log(areas / volumes)),
+            "physical": -(x * self.q) @ jnp.log(local),
+        }

@@ -10,7 +10,6 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxeos.errors import InputError, ModelWarning, warn
-from jaxeos.models.ideal_gas import IdealGasHeatCapacity
 from jaxeos.models.model import Model, as_numbers
 from jaxeos.models.reference.contract import ReferenceFluid
 from jaxeos.models.reference.simple import ConstantContact
@@ -28,7 +27,7 @@ from jaxeos.parameters.equations_of_state.networks import (
 )
 from jaxeos.parameters.sets.bond_tables import can_form
 from jaxeos.parameters.sets.catalogue import Catalogue
-from jaxeos.parameters.sets.fluid_tables import HEAT_CAPACITY_TERMS, FluidEntry, PairEntry
+from jaxeos.parameters.sets.fluid_tables import FluidEntry, PairEntry, heat_capacities_of
 from jaxeos.parameters.sets.theories import THEORIES
 
 _MOST_LISTED = 12  # pairs, in one warning
@@ -86,7 +85,10 @@ class Mixture:
             assemble(reference, builder),
             list(self.fluids),
             np.array([fluid.molar_mass for fluid in self.fluids.values()]),
-            ideal_gas=_ideal_gas(list(self.fluids.values())),
+            ideal_gas=heat_capacities_of(
+                [f.ideal_gas_cp for f in self.fluids.values()],
+                [f.repeats for f in self.fluids.values()],
+            ),
             declaration=declaration,
         )
 
@@ -196,19 +198,6 @@ def _listing(pairs: Sequence[tuple[str, ...]]) -> str:
 
 def _dump(entry: Any) -> dict[str, Any]:
     return entry.model_dump(mode="json", by_alias=True, exclude_defaults=True)
-
-
-def _ideal_gas(fluids: Sequence[FluidEntry]) -> IdealGasHeatCapacity:
-    coefficients, ranges = (
-        np.full((len(fluids), HEAT_CAPACITY_TERMS), np.nan),
-        np.ones((len(fluids), 2)),
-    )
-    for i, fluid in enumerate(fluids):
-        if cp := fluid.ideal_gas_cp:
-            padding = HEAT_CAPACITY_TERMS - len(cp.coefficients)
-            coefficients[i] = fluid.repeats * np.pad(cp.coefficients, (0, padding))
-            ranges[i] = cp.T_min, cp.T_max
-    return IdealGasHeatCapacity(coefficients, ranges)  # type: ignore[arg-type]
 
 
 def _distinct(names: Sequence[str]) -> list[str]:

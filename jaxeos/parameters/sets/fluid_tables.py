@@ -1,12 +1,15 @@
 """The tables of parameter and model files. A plain number is in SI; a text may carry a unit."""
 
 import math
-from typing import Annotated, Self
+from collections.abc import Sequence
+from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from jaxeos.errors import InputWarning, warn
 from jaxeos.models.constants import R
+from jaxeos.models.ideal_gas import IdealGasHeatCapacity
 from jaxeos.schema import Quantity, Schema
 from jaxeos.units import quantity
 
@@ -188,3 +191,18 @@ class AssociatingPair(PairEntry):
     def reversed(self) -> Self:
         sites = (s.model_copy(update={"id1": s.id2, "id2": s.id1}) for s in self.association_sites)
         return self.model_copy(update={"association_sites": tuple(sites)})
+
+
+def heat_capacities_of(
+    tables: Sequence[HeatCapacity | None], repeats: Any = 1.0
+) -> IdealGasHeatCapacity:
+    """NaN for a fluid that has none. A polymer's is for each of its `repeats`."""
+    coefficients: Any = np.full((len(tables), HEAT_CAPACITY_TERMS), np.nan)
+    ranges: Any = np.ones((len(tables), 2))
+    for i, cp in enumerate(tables):
+        if cp:
+            coefficients[i] = np.pad(
+                cp.coefficients, (0, HEAT_CAPACITY_TERMS - len(cp.coefficients))
+            )
+            ranges[i] = cp.T_min, cp.T_max
+    return IdealGasHeatCapacity(coefficients * np.reshape(repeats, (-1, 1)), ranges)

@@ -14,8 +14,9 @@ from jaxeos.models.model import Model
 from jaxeos.models.solution.associated import AssociatedSolution
 from jaxeos.models.solution.clusters import Reading
 from jaxeos.models.solution.contract import Antoine, Solution
-from jaxeos.models.solution.local_composition import Nrtl, Wilson
+from jaxeos.models.solution.local_composition import Nrtl, Uniquac, Wilson
 from jaxeos.parameters.sets.catalogue import Catalogue
+from jaxeos.parameters.sets.fluid_tables import heat_capacities_of
 from jaxeos.parameters.sets.reading import read_sets
 from jaxeos.parameters.solutions import tables
 from jaxeos.parameters.solutions.networks import BONDS, solution_network
@@ -40,6 +41,7 @@ SOLUTION_TYPES: dict[str, Any] = {
     "avec": _Set[tables.AvecFluid, tables.ScatchardPair],
     "wilson": _Set[tables.SizedFluid, tables.WilsonPair],
     "nrtl": _Set[tables.SolutionFluid, tables.NrtlPair],
+    "uniquac": _Set[tables.UniquacFluid, tables.UniquacPair],
 }
 _DEFAULT_SETS = {"avec": ("modarress",)}
 _OPTIONS: dict[str, dict[str, Any]] = {
@@ -102,13 +104,24 @@ class _Blend:
 
     def model(self) -> Model:
         masses = np.array([fluid.molar_mass or np.nan for fluid in self.fluids])
-        return Model(self._solution(), self.names, masses, declaration=self._declaration())
+        given = [fluid.ideal_gas_cp for fluid in self.fluids]
+        ideal_gas = heat_capacities_of(given) if any(given) else None
+        return Model(
+            self._solution(),
+            self.names,
+            masses,
+            ideal_gas=ideal_gas,
+            declaration=self._declaration(),
+        )
 
     def _solution(self) -> Solution:
         vapor, matrix = self._vapor_pressure(), self._matrix
         if self.declared.type == "nrtl":
             alpha = matrix("alpha", tables.NrtlPair().alpha)
             return Nrtl(vapor, alpha, matrix("tau_12"), matrix("energy_12"))
+        if self.declared.type == "uniquac":
+            r, q = np.transpose([(fluid.r, fluid.q) for fluid in self.fluids])
+            return Uniquac(vapor, r, q, matrix("ln_tau_12"), matrix("energy_12"))
         volumes: Any = np.array([fluid.molar_volume for fluid in self.fluids])
         if self.declared.type == "wilson":
             return Wilson(vapor, volumes, matrix("energy_12"))

@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import model_validator
 
 from jaxeos.models.constants import R
-from jaxeos.parameters.sets.fluid_tables import Number, PairEntry, Positive
+from jaxeos.parameters.sets.fluid_tables import HeatCapacity, Number, PairEntry, Positive
 from jaxeos.schema import Quantity, Schema
 from jaxeos.units import convert
 
@@ -68,6 +68,7 @@ class AvecEntry(Schema):
 class SolutionFluid(Schema):
     molar_mass: Annotated[float, Quantity("kg/mol"), Positive] | None = None
     antoine: AntoineEntry | None = None
+    ideal_gas_cp: HeatCapacity | None = None
     synonyms: tuple[str, ...] = ()
     cas: str = ""
     source: str = ""
@@ -75,6 +76,11 @@ class SolutionFluid(Schema):
     # A catalogue asks every fluid for these.
     family: ClassVar[str] = ""
     all_sites: ClassVar[dict[str, float]] = {}
+
+
+class UniquacFluid(SolutionFluid):
+    r: Annotated[Number, Positive]
+    q: Annotated[Number, Positive]
 
 
 class SizedFluid(SolutionFluid):
@@ -122,3 +128,8 @@ class NrtlPair(WilsonPair):
     tau_12: Number = 0.0
     tau_21: Number = 0.0
     alpha: Number = 0.3
+
+
+class UniquacPair(WilsonPair):
+    ln_tau_12: Number = 0.0
+    ln_tau_21: Number = 0.0

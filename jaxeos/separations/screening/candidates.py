@@ -4,19 +4,27 @@ import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jaxeos import prediction
+from jaxeos.calculation.conditions import Condition
 from jaxeos.equilibria.boundaries.bubble_dew import saturation
 from jaxeos.equilibria.critical.points import critical_point
+from jaxeos.equilibria.diagrams.tracing import positive
 from jaxeos.errors import InputError, ModelWarning, blaming
 from jaxeos.models.model import Model
 from jaxeos.names import resolve
 from jaxeos.properties.measured import Constant, Measured, measured
 from jaxeos.properties.solids import ATMOSPHERE
+from jaxeos.separations.screening.ich import ich_class_of
 from jaxeos.separations.screening.solvent_lists import solvents
+
+Parameters = str | Path | None
+Range = tuple[Condition, Condition] | None
 
 ROOM_T = 298.15  # K
 MAY_REACT = "may react, as an acid does with an amine"
@@ -28,11 +36,20 @@ _ACID = "[$([CX3](=O)[OX2H]),$([SX4](=O)(=O)[OX2H])]"
 _AMINE = "[NX3;!$(N[!#6]);!$(N[#6]=,#,:*)]"
 
 
-def mixtures(rows: Iterable[Sequence[str]]) -> Model:
+def mixtures(rows: Iterable[Sequence[str]], parameters: Parameters) -> Model:
     """A ranking marks each doubtful molecule, so the model need not warn of them."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ModelWarning)
-        return prediction.mixtures(list(rows))
+        return prediction.mixtures(list(rows), parameters)
+
+
+class Choice(NamedTuple):
+    """The arguments that all the questions share."""
+
+    solvents: Iterable[str] | None
+    boiling_T: Range
+    ich_class: int | None
+    parameters: Parameters
 
 
 @dataclass(frozen=True)
@@ -41,6 +58,7 @@ class Candidates:
 
     table: pd.DataFrame
     left_out: pd.DataFrame
+    parameters: Parameters
 
     @property
     def names(self) -> list[str]:
@@ -48,11 +66,17 @@ class Candidates:
 
 
 def candidates(
-    given: Iterable[str] | None, present: Sequence[str], coldest: float, hottest: float, P: float
+    choice: Choice, present: Sequence[str], coldest: float, hottest: float, P: float
 ) -> Candidates:
     """The solvents that are liquids from `coldest` to `hottest` (K), and are not yet `present`."""
-    taken, names = identities(present), _distinct(given)
-    melting, (boiling, predicted) = _measured("melting_T", names), _boiling_points(names, P)
+    taken, names = identities(present), _distinct(choice.solvents)
+    melting = _measured("melting_T", names)
+    boiling, predicted = _boiling_points(names, P, choice.parameters)
+    low, high = (
+        (0, np.inf) if choice.boiling_T is None else positive("boiling_T", choice.boiling_T, (2,))
+    )
+    if (least_class := choice.ich_class) not in (None, 2, 3):
+        raise InputError(f"ich_class is 3, or 2 to allow both classes, not {least_class!r}")
     reasons, notes = [], []
     for k, (name, doubt) in enumerate(zip(names, prediction.doubts(names), strict=True)):
         against = {
@@ -60,6 +84,10 @@ def candidates(
             f"solid at {coldest:.5g} K": melting[k] > coldest,
             f"a gas at {hottest:.5g} K": boiling[k] < hottest,
             "of unknown boiling point": np.isnan(boiling[k]),
+            f"boiling outside {low:.5g}–{high:.5g} K": not low <= boiling[k] <= high,
+            f"not in ICH class {'2 or ' * (least_class == 2)}3": (
+                least_class and ich_class_of(name) < least_class
+            ),
         }
         beside = {
             f"doubtful: {doubt}": doubt,
@@ -76,7 +104,7 @@ def candidates(
         why = ", or ".join(table.reason.unique())
         raise InputError(f"no solvent is left to rank: each is {why}")
     liquids = table[kept].drop(columns="reason").reset_index(drop=True)
-    return Candidates(liquids, table.loc[~kept, ["solvent", "reason"]])
+    return Candidates(liquids, table.loc[~kept, ["solvent", "reason"]], choice.parameters)
 
 
 def identities(names: Sequence[str]) -> set[str]:
@@ -87,7 +115,7 @@ def identities(names: Sequence[str]) -> set[str]:
 
 
 def require_liquid(name: str, T: float, P: float) -> None:
-    (melting,), ((boiling,), _) = _measured("melting_T", [name]), _boiling_points([name], P)
+    (melting,), ((boiling,), _) = _measured("melting_T", [name]), _boiling_points([name], P, None)
     if melting > T or boiling < T:
         change = f"melts at {melting:.1f} K" if melting > T else f"boils at {boiling:.1f} K"
         raise InputError(f"{name} is no liquid at {T:g} K and {P:g} Pa: it {change}")
@@ -102,12 +130,14 @@ def doubts_about(names: Sequence[str]) -> list[str]:
     ]
 
 
-def _boiling_points(names: Sequence[str], P: float) -> tuple[np.ndarray, np.ndarray]:
+def _boiling_points(
+    names: Sequence[str], P: float, parameters: Parameters
+) -> tuple[np.ndarray, np.ndarray]:
     """In K, and whether each is predicted. Above its critical pressure, a liquid ends at T_c."""
     boiling = _measured("boiling_T", names)
     predicted = np.isnan(boiling) | (abs(P / ATMOSPHERE - 1) > _NEARLY_ATMOSPHERIC)
     if predicted.any():
-        pure = mixtures([name] for name, wanted in zip(names, predicted, strict=True) if wanted)
+        pure = mixtures(([name] for name in np.array(names)[predicted].tolist()), parameters)
         boils = saturation(pure, P=P)
         beyond = boils.status == "supercritical"
         boiling[predicted] = (

@@ -17,6 +17,9 @@ from jaxeos.separations.screening.candidates import (
     MAY_REACT,
     ROOM_T,
     Candidates,
+    Choice,
+    Parameters,
+    Range,
     candidates,
     doubts_about,
     may_react,
@@ -46,6 +49,9 @@ def dissolve(
     T: Condition = ROOM_T,
     P: Condition = ATMOSPHERE,
     solvents: Iterable[str] | None = None,
+    boiling_T: Range = None,
+    ich_class: int | None = None,
+    parameters: Parameters = None,
     pairs: bool = False,
 ) -> Ranking:
     """Solvents by the grams of `solid` that a kilogram of them dissolves at `T` (K) and `P` (Pa).
@@ -63,7 +69,9 @@ def dissolve(
         f"Solvents for {crystal.name} at {at:g} K",
         Quantity("solubility_g_kg", "solubility (g per kg of solvent)"),
         crystal,
-        candidates(solvents, [crystal.name], at, at, pressure),
+        candidates(
+            Choice(solvents, boiling_T, ich_class, parameters), [crystal.name], at, at, pressure
+        ),
         goal,
         pairs,
     )
@@ -75,31 +83,40 @@ def crystallize(
     T: tuple[Condition, Condition] = (278.15, 333.15),
     P: Condition = ATMOSPHERE,
     solvents: Iterable[str] | None = None,
+    boiling_T: Range = None,
+    ich_class: int | None = None,
+    parameters: Parameters = None,
     pairs: bool = False,
     least_g_kg: float = 50.0,
+    most_g_kg: float = 1000.0,
 ) -> Ranking:
     """Solvents by the share of `solid` that crystallises on cooling over `T`, (cold, hot) in K.
 
-    Those that dissolve under `least_g_kg` when hot follow the rest, whatever their yield.
+    Those that dissolve under `least_g_kg` when hot follow the rest, whatever their yield. So do
+    those that dissolve over `most_g_kg`, whose slurry could not be stirred.
     """
     (cold, hot), pressure = positive("T", T, (2,)), positive("P", P)
     least, crystal = positive("least_g_kg", least_g_kg), _crystal(solid, hot)
+    if (most := positive("most_g_kg", most_g_kg)) <= least:
+        raise InputError(f"most_g_kg must be above least_g_kg, which is {least:g}")
 
     def goal(model: Model, share: Any) -> _Trial:
         (left, mother_liquor), (held, feed) = (
             _saturated(model, crystal, T, pressure, share) for T in (cold, hot)
         )
         columns = {"recovery": 1 - left / held, "hot_g_kg": held, "cold_g_kg": left}
-        return _Trial(columns, [feed, mother_liquor], held < least)
+        return _Trial(columns, [feed, mother_liquor], (held < least) | (held > most))
 
     return _pure_and_paired(
         f"Solvents to crystallise {crystal.name} from {hot:g} to {cold:g} K",
         _YIELD,
         crystal,
-        candidates(solvents, [crystal.name], cold, hot, pressure),
+        candidates(
+            Choice(solvents, boiling_T, ich_class, parameters), [crystal.name], cold, hot, pressure
+        ),
         goal,
         pairs,
-        f"dissolves under {least:g} g/kg",
+        (least, most),
     )
 
 
@@ -110,6 +127,9 @@ def antisolvent(
     T: Condition = ROOM_T,
     P: Condition = ATMOSPHERE,
     solvents: Iterable[str] | None = None,
+    boiling_T: Range = None,
+    ich_class: int | None = None,
+    parameters: Parameters = None,
 ) -> Ranking:
     """Antisolvents by the share of `solid` that they drive out of its saturated `solvent`.
 
@@ -120,14 +140,16 @@ def antisolvent(
     crystal = _crystal(solid, at)
     require_liquid(solvent, at, pressure)
     present = [crystal.name, solvent]
-    found = candidates(solvents, present, at, at, pressure)
+    found = candidates(
+        Choice(solvents, boiling_T, ich_class, parameters), present, at, at, pressure
+    )
 
     def recovery(model: Model, ratio: Any) -> tuple[np.ndarray, np.ndarray, Solubility]:
         before = _saturated(model, crystal, at, pressure, 1.0)[0]
         after, liquid = _saturated(model, crystal, at, pressure, 1 / (1 + ratio))
         return 1 - (1 + ratio) * after / before, after, liquid
 
-    model = mixtures([*present, name] for name in found.names)
+    model = mixtures(([*present, name] for name in found.names), parameters)
     recovered, grams, liquid = recovery(model, _ANTISOLVENT_RATIOS[:, None])
     stable = np.asarray(liquid.stable)
     best = np.where(stable, recovered, -np.inf).argmax(axis=0), np.arange(len(found.names))
@@ -146,6 +168,7 @@ def antisolvent(
         _YIELD,
         present,
         lambda model, rows: recovery(model, rows.added_kg.to_numpy())[0],
+        parameters,
     )
     title = f"Antisolvents for {crystal.name} in {solvent} at {at:g} K"
     remarks = (_constants(crystal), *doubts_about(present))
@@ -169,34 +192,44 @@ def _pure_and_paired(
     found: Candidates,
     goal: _Goal,
     pairs: bool,
-    shortfall: str = "",
+    loadings: tuple[float, float] | None = None,
 ) -> Ranking:
     """First come the solvents that meet the goal, and the pairs that beat both of their own."""
-    model = mixtures([crystal.name, name] for name in found.names)
+    model = mixtures(([crystal.name, name] for name in found.names), found.parameters)
     table = found.table.assign(**_best(goal(model, np.ones((1, 1))), quantity))
     table = table.assign(note=noted(table.note, table.splits, "oils out"), behind=table.splits)
     if pairs and len(table) > 1:
-        table = pd.concat([table, _pairs(table, crystal, goal, quantity)], ignore_index=True)
+        table = pd.concat(
+            [table, _pairs(table, crystal, goal, quantity, found.parameters)], ignore_index=True
+        )
         table = table.fillna({"second_solvent": ""})
         first = ["solvent", "second_solvent", "first_share"]
         table = table[first + [column for column in table if column not in first]]
-    table["note"] = noted(table.note, table.falls_short, shortfall)
+    if loadings:
+        notes = noted(
+            table.note, table.hot_g_kg < loadings[0], f"dissolves under {loadings[0]:g} g/kg"
+        )
+        table["note"] = noted(
+            notes, table.hot_g_kg > loadings[1], f"dissolves over {loadings[1]:g} g/kg"
+        )
     rows = ranked(table, table[quantity.column], table.behind | table.falls_short)
 
     def measure(model: Model, rows: pd.DataFrame) -> np.ndarray:
         return goal(model, np.asarray(rows.get("first_share", 1.0))).columns[quantity.column]
 
     rows = rows.drop(columns=["splits", "falls_short", "behind", "best"])
-    rows = with_intervals(rows, quantity, [crystal.name], measure)
+    rows = with_intervals(rows, quantity, [crystal.name], measure, found.parameters)
     remarks = (_constants(crystal), *doubts_about([crystal.name]))
     return Ranking(title, quantity, rows, left_out(found.left_out, table), remarks)
 
 
-def _pairs(pure: pd.DataFrame, crystal: Solid, goal: _Goal, quantity: Quantity) -> pd.DataFrame:
+def _pairs(
+    pure: pd.DataFrame, crystal: Solid, goal: _Goal, quantity: Quantity, parameters: Parameters
+) -> pd.DataFrame:
     places = np.array(list(combinations(range(len(pure)), 2)))
     one, other = (pure.iloc[side].reset_index(drop=True) for side in places.T)
     rows = list(zip(one.solvent, other.solvent, strict=True))
-    model = mixtures((crystal.name, *names) for names in rows)
+    model = mixtures(((crystal.name, *names) for names in rows), parameters)
     table = pd.DataFrame(_best(goal(model, _SHARES[:, None]), quantity))
 
     def alone(solvent: pd.DataFrame) -> np.ndarray:

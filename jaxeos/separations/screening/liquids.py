@@ -15,6 +15,9 @@ from jaxeos.models.model import Model
 from jaxeos.properties.solids import ATMOSPHERE
 from jaxeos.separations.screening.candidates import (
     ROOM_T,
+    Choice,
+    Parameters,
+    Range,
     candidates,
     doubts_about,
     identities,
@@ -42,6 +45,9 @@ def extract(
     T: Condition = ROOM_T,
     P: Condition = ATMOSPHERE,
     solvents: Iterable[str] | None = None,
+    boiling_T: Range = None,
+    ich_class: int | None = None,
+    parameters: Parameters = None,
     fraction: float = 0.01,
     ratio: float = 1.0,
 ) -> Ranking:
@@ -55,14 +61,16 @@ def extract(
         raise InputError(f"fraction is the solute's mass fraction, below 1, not {fraction:g}")
     require_liquid(carrier, at, pressure)
     present = [solute, carrier]
-    found = candidates(solvents, present, at, at, pressure)
+    found = candidates(
+        Choice(solvents, boiling_T, ich_class, parameters), present, at, at, pressure
+    )
     feed = np.array([fraction, 1 - fraction, ratio]) / (1 + ratio)
 
     def stage(model: Model) -> tuple[dict[str, np.ndarray], Flash]:
         split = flash(model, T=at, P=pressure, z=model.mole_fractions(feed))
         return _extraction(split, np.asarray(model.molar_mass)), split
 
-    columns, split = stage(mixtures([*present, name] for name in found.names))
+    columns, split = stage(mixtures(([*present, name] for name in found.names), parameters))
     phases, boils = np.asarray(split.n_phases), np.asarray(split.vapor_fraction) > 0
     reason = np.select(
         [~np.asarray(split.ok), boils, phases == 1, phases > 2],
@@ -79,7 +87,9 @@ def extract(
     table["note"] = noted(table.note, lost, f"over {_MOST_LOSS:.0%} of the raffinate is solvent")
     quantity = Quantity("distribution", "distribution ratio, by mass")
     rows = ranked(table, table.distribution, lost)
-    rows = with_intervals(rows, quantity, present, lambda model, _: stage(model)[0]["distribution"])
+    rows = with_intervals(
+        rows, quantity, present, lambda model, _: stage(model)[0]["distribution"], parameters
+    )
     stated = (
         f"One stage: {ratio:g} kg of solvent for each kg of feed, which is {fraction * 100:g} %"
     )
@@ -113,6 +123,9 @@ def entrain(
     *,
     P: Condition = ATMOSPHERE,
     solvents: Iterable[str] | None = None,
+    boiling_T: Range = None,
+    ich_class: int | None = None,
+    parameters: Parameters = None,
     ratio: float = 2.0,
 ) -> Ranking:
     """Entrainers by the relative volatility that they give the azeotrope of a pair, at `P` (Pa).
@@ -122,10 +135,16 @@ def entrain(
     azeotrope with either, and leave one liquid.
     """
     pressure, ratio, present = positive("P", P), positive("ratio", ratio), [first, second]
-    x, plain, remark = _feed(present, pressure)
+    x, plain, remark = _feed(present, pressure, parameters)
     # An entrainer need melt only in the column, and must not be a gas when it is stored.
     feed_T = float(plain.T[0])
-    found = candidates(solvents, present, feed_T, min(ROOM_T, feed_T), pressure)
+    found = candidates(
+        Choice(solvents, boiling_T, ich_class, parameters),
+        present,
+        feed_T,
+        min(ROOM_T, feed_T),
+        pressure,
+    )
 
     def boil(model: Model) -> Coexistence:
         masses = np.asarray(model.molar_mass)
@@ -133,16 +152,16 @@ def entrain(
         amounts = np.column_stack([np.broadcast_to(x, (len(added), 2)), added])
         return bubble_point(model, P=pressure, x=amounts / amounts.sum(-1, keepdims=True))
 
-    point = boil(mixtures([*present, name] for name in found.names))
+    point = boil(mixtures(([*present, name] for name in found.names), parameters))
     volatility = _relative_volatility(point)
-    azeotropes = _new_azeotropes(present, found.names, pressure)
+    azeotropes = _new_azeotropes(present, found.names, pressure, parameters)
     table = found.table.assign(
         relative_volatility=np.maximum(volatility, 1 / volatility),
         overhead=np.where(volatility > 1, first, second),
         new_azeotropes=azeotropes,
         reason=unanswered(point),
     )
-    pure = bubble_point(mixtures([present]), P=pressure, x=np.eye(2)[:, None])
+    pure = bubble_point(mixtures([present], parameters), P=pressure, x=np.eye(2)[:, None])
     light, splits = (table.boiling_K < np.max(pure.T)).to_numpy(), ~np.asarray(point.stable)
     table["note"] = noted(noted(table.note, light, "boils below the feed"), splits, "two liquids")
 
@@ -151,16 +170,16 @@ def entrain(
 
     quantity = Quantity("relative_volatility", "relative volatility with the entrainer")
     rows = ranked(table, table.relative_volatility, light | splits | (azeotropes != "none"))
-    rows = with_intervals(rows, quantity, present, measure)
+    rows = with_intervals(rows, quantity, present, measure, parameters)
     remarks = (f"{remark} Each kg of it gets {ratio:g} kg of entrainer.", *doubts_about(present))
     title = f"Entrainers for {first} + {second} at {pressure / 1e3:g} kPa"
     return Ranking(title, quantity, rows, left_out(found.left_out, table), remarks)
 
 
-def _feed(pair: list[str], P: float) -> tuple[np.ndarray, Coexistence, str]:
+def _feed(pair: list[str], P: float, parameters: Parameters) -> tuple[np.ndarray, Coexistence, str]:
     """The mole fractions that are to be separated, their bubble point, and a sentence on them."""
     identities(pair)
-    model = mixtures([pair])
+    model = mixtures([pair], parameters)
     found = azeotrope(model, P=P)
     x = np.asarray(found.vapor.x[0]) if found.ok[0] else np.array([0.5, 0.5])
     point = bubble_point(model, P=P, x=x)
@@ -180,9 +199,13 @@ def _relative_volatility(point: Coexistence) -> np.ndarray:
     return K[:, 0] / K[:, 1]
 
 
-def _new_azeotropes(pair: list[str], entrainers: list[str], P: float) -> np.ndarray:
+def _new_azeotropes(
+    pair: list[str], entrainers: list[str], P: float, parameters: Parameters
+) -> np.ndarray:
     """For each entrainer, which of the pair it forms an azeotrope with."""
-    found = azeotrope(mixtures([own, name] for own in pair for name in entrainers), P=P)
+    found = azeotrope(
+        mixtures(([own, name] for own in pair for name in entrainers), parameters), P=P
+    )
     forms = np.asarray(found.ok).reshape(2, -1)
     unknown = np.asarray(found.status == "not_converged").reshape(2, -1).any(axis=0)
     return np.select([forms.all(axis=0), *forms, unknown], ["both", *pair, "unknown"], "none")

@@ -15,7 +15,7 @@ from jaxeos import prediction
 from jaxeos.data.dataset import csv_text
 from jaxeos.models.model import Model
 from jaxeos.names import resolve
-from jaxeos.separations.screening.candidates import MAY_REACT, mixtures
+from jaxeos.separations.screening.candidates import MAY_REACT, Parameters, mixtures
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -117,7 +117,11 @@ def ranked(table: pd.DataFrame, score: Any, behind: Any = False) -> pd.DataFrame
 
 
 def with_intervals(
-    table: pd.DataFrame, quantity: Quantity, present: Sequence[str], measure: Measure
+    table: pd.DataFrame,
+    quantity: Quantity,
+    present: Sequence[str],
+    measure: Measure,
+    parameters: Parameters,
 ) -> pd.DataFrame:
     """The table with its `rank` first, `low` and `high` after the quantity, and structures last."""
     ends = np.full((2, len(table)), np.nan)
@@ -125,7 +129,7 @@ def with_intervals(
     for chosen, columns in ((~paired, ["solvent"]), (paired, ["solvent", "second_solvent"])):
         rows = table[chosen].head(None if len(columns) == 1 else _ROWS_WITH_INTERVALS)
         if len(rows):
-            model = mixtures([*present, *names] for names in rows[columns].to_numpy())
+            model = mixtures(([*present, *names] for names in rows[columns].to_numpy()), parameters)
             ends[:, rows.index] = _interval(model, rows, quantity, measure)
     table = table.copy()
     after = list(table.columns).index(quantity.column) + 1
