@@ -43,6 +43,7 @@ benchmark: $(INSTALLED)-dev
 	$(BIN)/python -m profiling.other_peers
 	$(BIN)/python -m profiling.components
 	$(BIN)/python -m profiling.columns
+	$(BIN)/python -m profiling.transport
 	$(BIN)/python -m profiling.costs
 	$(BIN)/python -m profiling.screening
 	$(BIN)/python -m profiling.startup

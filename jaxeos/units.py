@@ -41,6 +41,7 @@ _COMMON_UNITS = (
     *("K", "degC", "degF", "Pa", "kPa", "MPa", "bar", "mbar", "atm", "mmHg", "torr", "psi"),
     *("J/mol", "kJ/mol", "cal/mol", "kcal/mol", "J/(mol K)", "cal/(mol K)", "J/cm^3", "cal/cm^3"),
     *("kg/m^3", "g/cm^3", "mol/m^3", "mol/L", "m^3/mol", "cm^3/mol", "kg/mol", "g/mol"),
+    *("Pa s", "mPa s", "cP", "W/(m K)", "mW/(m K)", "N/m", "mN/m", "mol/s", "kmol/h"),
     *("m", "nm", "angstrom", "debye", "degree"),
 )
 

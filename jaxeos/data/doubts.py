@@ -34,6 +34,9 @@ _MISTAKES = (
     _Mistake("HE", 1e5, np.inf, "J/mol, not kJ/mol"),
     _Mistake("GE", 1e5, np.inf, "J/mol, not kJ/mol"),
     _Mistake("VE", 1e-3, np.inf, "cm3/mol"),
+    # Liquids have 0.01 to 0.08 N/m, and 0.05 to 0.7 W/(m K).
+    _Mistake("surface_tension", 1, np.inf, "mN/m"),
+    _Mistake("thermal_conductivity", 5, np.inf, "mW/(m K)"),
     _Mistake("P", 1e10, np.inf, "a smaller one"),
 )
 _CRYOGENS = re.compile(

@@ -21,6 +21,7 @@ _PROPERTIES = {
         *(name for name in QUANTITIES if name.startswith("bonds_")),
         *("free_donors", "free_fraction", "bonded_fraction"),
     ),
+    **{name: (name,) for name in ("viscosity", "thermal_conductivity", "surface_tension")},
     "nmr_shift": ("shift", "shift_frequency", "relative_shift"),
 }
 _EQUILIBRIA = {

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxeos.errors import InputError, unknown
+from jaxeos.models.adjustments import key_of
 from jaxeos.models.model import Model
 from jaxeos.numerics.points import is_traced
 
@@ -199,7 +200,7 @@ class FreeParameters:
         raise InputError(f"{pattern} has a bound or a start, but is not free")
 
     def _first_value(self, name: str) -> float:
-        values = (m.parameters[own] for m in self._models if (own := _own_name(m, name)))
+        values = (m.parameters.get(own, 0.0) for m in self._models if (own := _own_name(m, name)))
         return self._others[name] if name in self._others else next(values)
 
 
@@ -207,6 +208,8 @@ def _own_name(model: Model, name: str) -> str | None:
     """The model's own spelling of a parameter, if it has it: a pair may be in either order."""
     if name in model.parameters:
         return name
+    if key := key_of(name, model.components):
+        return key
     if "/" in name and name.partition("/")[0] in model.components:
         with suppress(InputError):
             return model.parameter_name(name)

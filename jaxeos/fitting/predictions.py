@@ -24,6 +24,7 @@ from jaxeos.spectroscopy.nmr import relative_shift
 # Where on the line between two liquids a split is sought, likeliest first.
 _FEEDS = np.array([0.5, 0.3, 0.7, 0.15, 0.85, 0.05, 0.95])
 _LARGEST_LIQUID_Z = 0.5
+_MOST_SUPERHEAT = 0.3  # in G/RT: about 8 K
 
 
 class Conditions(NamedTuple):
@@ -43,6 +44,8 @@ def bubble(model: Model, at: Conditions, columns: Sequence[str]) -> Prediction:
     def value(column: str) -> Any:
         if column == "H_vap":
             return point.vapor.residual_enthalpy - point.liquid.residual_enthalpy
+        if column == "surface_tension":
+            return point.surface_tension
         if column.startswith("y"):
             return point.vapor.x[:, int(column[1:]) - 1]
         phase = point.vapor if column.startswith("vapor_") else point.liquid
@@ -65,6 +68,22 @@ def density(model: Model, at: Conditions, columns: Sequence[str]) -> Prediction:
 def stable_density(model: Model, at: Conditions, columns: Sequence[str]) -> Prediction:
     found = state(model, T=at.T, P=at.P, x=at.x)
     return found.status.code, {column: getattr(found, column) for column in columns}
+
+
+def transport(model: Model, at: Conditions, columns: Sequence[str]) -> Prediction:
+    """Of the liquid, unless the vapour is plainly more stable: a model may boil a little early."""
+    found = [state(model, T=at.T, P=at.P, x=at.x, phase="liquid")]
+    found += [state(model, T=at.T, P=at.P, x=at.x, phase="vapor")] if model.fluid.has_vapor else []
+    is_gas: Any = False
+    if len(found) == 2:
+        superheat = (found[0].residual_gibbs - found[1].residual_gibbs) / (R * at.T)
+        is_gas = ~found[0].ok | (superheat > _MOST_SUPERHEAT)
+
+    def chosen(values: list[Any]) -> Any:
+        return jnp.where(is_gas, values[-1], values[0])
+
+    codes = chosen([each.status.code for each in found])
+    return codes, {c: chosen([getattr(each, c) for each in found]) for c in columns}
 
 
 def mixing(model: Model, at: Conditions, columns: Sequence[str]) -> Prediction:
@@ -156,6 +175,8 @@ def _liquid_and_component(column: str) -> tuple[int, int]:
 
 PREDICTORS: dict[str, Predictor] = {
     **dict.fromkeys(("vapor_pressure", "bubble_point", "heat_of_vaporization"), bubble),
+    "surface_tension": bubble,
+    **dict.fromkeys(("viscosity", "thermal_conductivity"), transport),
     "dew_point": dew,
     "liquid_liquid": two_liquids,
     "solubility": saturated_liquid,

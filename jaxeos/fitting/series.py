@@ -35,7 +35,9 @@ USUAL_UNCERTAINTY = 0.01
 _ROWS_ROUNDED_TO = 64
 _ATMOSPHERE, _KEEPS_LIQUIDS_FROM_BOILING = 101325.0, 1e6
 
-_POSITIVE = re.compile(r"P|.*density|H_vap|gamma\d+|x\d+(_phase\d)?")
+_POSITIVE = re.compile(
+    r"P|.*density|H_vap|viscosity|.*conductivity|.*tension|gamma\d+|x\d+(_phase\d)?"
+)
 _FRACTIONS = re.compile(r"y\d+|(free|bonded)_fraction|relative_shift")
 _FUSION = ("melting_T", "fusion_enthalpy", "fusion_cp", "fusion_volume")
 _SHIFTS = frozenset({"shift", "shift_frequency"})

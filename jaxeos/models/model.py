@@ -14,8 +14,10 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from jaxeos.errors import InputError, unknown
+from jaxeos.models import adjustments
 from jaxeos.models.fluid import Fluid
 from jaxeos.models.ideal_gas import IdealGasHeatCapacity
+from jaxeos.models.transport import Transport, TransportModel
 from jaxeos.numerics.points import is_traced
 
 # For fractions: wide enough for float32 and for finite differences. What is left is scaled away.
@@ -36,6 +38,8 @@ class Model(eqx.Module):
     _stored: Fluid  # of a symmetric matrix, only the upper triangle counts; see `fluid`
     molar_mass: jax.Array  # kg/mol; NaN where the model has none
     ideal_gas: IdealGasHeatCapacity | None  # NaN for a component that has none
+    # Those of `adjustments.py` that have been set. They belong to no fluid, and change no code.
+    _adjustments: dict[str, Any]
     components: tuple[str, ...] = eqx.field(static=True)
     bond_kinds: tuple[str, ...] = eqx.field(static=True)
     _slots: tuple[_Slot, ...] = eqx.field(static=True)
@@ -52,7 +56,7 @@ class Model(eqx.Module):
         declaration: Mapping[str, Any] | None = None,
     ) -> None:
         self.ideal_gas, self._declaration = ideal_gas, json.dumps(declaration)
-        self.components = tuple(components)
+        self.components, self._adjustments = tuple(components), {}
         self.molar_mass = as_numbers(
             [np.nan] * len(components) if molar_mass is None else molar_mass
         )
@@ -119,12 +123,17 @@ class Model(eqx.Module):
         """Every parameter by name, in SI units."""
         leaves = jax.tree.leaves(self._stored)
         values = {slot.name: leaves[slot.leaf][..., *slot.places[0]] for slot in self._slots}
+        values |= self._adjustments
         return {name: v if is_traced(v) or self.shape else float(v) for name, v in values.items()}
 
     def replace(self, values: Mapping[str, ArrayLike]) -> Self:
         """A model with other values for these parameters. They may be traced."""
         leaves, structure = jax.tree.flatten(self._stored)
+        adjusted = dict(self._adjustments)
         for name, value in values.items():
+            if key := adjustments.key_of(name, self.components):
+                adjusted[key] = _checked(name, value, self.shape[:1])
+                continue
             slot, value = self._find(name), _checked(name, value, self.shape[:1])
             chosen: Any = np.zeros(np.shape(leaves[slot.leaf]), bool)
             for place in slot.places:
@@ -132,7 +141,21 @@ class Model(eqx.Module):
             value = value[..., *[None] * len(slot.places[0])]
             xp = jnp if is_traced((value, leaves[slot.leaf])) else np
             leaves[slot.leaf] = xp.where(chosen, value, leaves[slot.leaf])
-        return self.with_fluid(jax.tree.unflatten(structure, leaves))
+        model = self.with_fluid(jax.tree.unflatten(structure, leaves))
+        return eqx.tree_at(lambda m: m._adjustments, model, adjusted) if adjusted else model
+
+    def _adjusted_transport(self) -> TransportModel:
+        """What viscosity, conductivity and surface tension need. It is found on first use."""
+        equations, *rest = self._transport()
+        added = adjustments.matrices(self._adjustments, self.components, equations.adjustments)
+        return TransportModel(Transport(equations.molecules, equations.pairs, added), *rest)
+
+    def _transport(self) -> tuple[Any, ...]:
+        """The fields of `TransportModel`, with the scales of the errors for `adjustments`."""
+        raise InputError(
+            "viscosity, conductivity and surface tension need the molecules' structures, which "
+            "this model lacks; use a model of the library, of a file, or of je.mixture"
+        )
 
     @property
     def declaration(self) -> dict[str, Any] | None:
@@ -176,7 +199,9 @@ class Model(eqx.Module):
         if not places or len(set(places)) < len(places):
             raise InputError("a subset names one component or more, each of them once")
         smaller, values = self._declared_with([self.components[k] for k in places]), self.parameters
-        kept = {}
+        kept = {
+            n: a for n, a in self._adjustments.items() if adjustments.key_of(n, smaller.components)
+        }
         for name in smaller.parameters:
             with suppress(InputError):
                 kept[name] = values[self.parameter_name(name)]
@@ -196,7 +221,7 @@ class Model(eqx.Module):
 
     def parameter_name(self, name: str) -> str:
         """The key of `parameters` that `name` means: a pair may be named in either order."""
-        return self._find(name).name
+        return adjustments.key_of(name, self.components) or self._find(name).name
 
     def _data(self, data: str) -> Any:
         """A number for each component, which is NaN where it lacks these data."""

@@ -15,6 +15,7 @@ from jaxeos.errors import InputError, ModelWarning, blaming, closest_spelling, u
 from jaxeos.models.model import Model
 from jaxeos.parameters.equations_of_state.mixtures import Mixture
 from jaxeos.parameters.equations_of_state.patchy import read_patchy_spheres
+from jaxeos.parameters.identities import require_molecules
 from jaxeos.parameters.sets.catalogue import Catalogue
 from jaxeos.parameters.sets.fluid_tables import Number, Positive
 from jaxeos.parameters.sets.reading import Fluid, Pair, ParameterSet, read_sets
@@ -53,6 +54,12 @@ class Declared(Model):
             warnings.simplefilter("ignore", ModelWarning)
             return load_model(table | {"components": components})
 
+    def _transport(self) -> tuple[Any, ...]:
+        from jaxeos.prediction.builders import transport_of
+
+        molecules = require_molecules(self, "a viscosity, conductivity or surface tension")
+        return transport_of((tuple(f"smiles:{each.smiles}" for each in molecules),), self, None)
+
 
 def load_model(path: str | Path | dict[str, Any]) -> Model:
     """The model that a TOML file declares, or a dict of the same tables.
@@ -73,7 +80,9 @@ def save_model(model: Model, path: str | Path, *, overwrite: bool = False) -> No
         kind = "many mixtures" if model.shape else "a model on a class of your own"
         raise InputError(f"{kind} cannot be saved as one file; keep its `parameters`")
     declared = load_model(table).parameters
-    values = {name: value for name, value in model.parameters.items() if value != declared[name]}
+    values = {
+        name: value for name, value in model.parameters.items() if value != declared.get(name)
+    }
     tables = {"format": 1, **table, "values": values}
     text = tomli_w.dumps({key: value for key, value in tables.items() if value != {}})
     try:

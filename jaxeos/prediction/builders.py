@@ -3,25 +3,64 @@
 import logging
 import warnings
 from collections.abc import Iterable, Sequence
+from dataclasses import fields
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import equinox as eqx
+import jax
 import numpy as np
 
 from jaxeos.errors import InputError, ModelWarning, blaming
 from jaxeos.models.many import ManyMixtures
 from jaxeos.models.model import Model
+from jaxeos.numerics.rows import PerRow
 from jaxeos.prediction import network
-from jaxeos.prediction.files import Constants, declared_model, parts_of, read_table
+from jaxeos.prediction.files import Constants, PredictedModel, declared_model, parts_of, read_table
 from jaxeos.prediction.own_fits import read_parameters
 from jaxeos.prediction.sets import Species, TrainedSet, pair_key
 from jaxeos.prediction.species import Component, Polymer, component_of
 from jaxeos.prediction.uncertainty import uncertainties_of
 
 Components = str | Polymer | Sequence[str | Polymer]
+Rows = tuple[tuple[str | Polymer, ...], ...]
 
 _MIXTURES_AT_A_TIME = 512  # keeps the network's temporaries in cache
 _MOST_NAMED = 5  # doubtful molecules in one warning
+
+
+class Mixture(PredictedModel):
+    """It knows its molecules, and so their transport."""
+
+    def __init__(self, model: Model) -> None:
+        for field in fields(Model):
+            setattr(self, field.name, getattr(model, field.name))
+
+    def _declared_with(self, components: list[str]) -> Model:
+        return Mixture(super()._declared_with(components))
+
+    def _transport(self) -> tuple[Any, ...]:
+        tables = self.declaration or {}
+        fluids = (tables["fluids"][name] for name in self.components)
+        row = (
+            Polymer(f["smiles"], f["molar_mass"]) if "*" in f["smiles"] else f"smiles:{f['smiles']}"
+            for f in fluids
+        )
+        return transport_of((tuple(row),), self, tables["parameters"])
+
+
+class Mixtures(ManyMixtures):
+    _given: Rows = eqx.field(static=True)
+    _set_name: str = eqx.field(static=True)
+
+    def __init__(self, constants: Constants, names: Any, given: Rows, set_name: str) -> None:
+        fluid, molar_mass, ideal_gas = parts_of(constants)
+        super().__init__(fluid, names, molar_mass, ideal_gas=ideal_gas)
+        self._given, self._set_name = given, set_name
+
+    def _transport(self) -> tuple[Any, ...]:
+        return transport_of(self._given, self, self._set_name)
 
 
 def mixture(components: Components, parameters: str | Path | None = None) -> Model:
@@ -38,12 +77,11 @@ def mixture(components: Components, parameters: str | Path | None = None) -> Mod
     for each in chosen:
         logging.getLogger("jaxeos").info("%s is taken as %s", each.name, each.structure)
     constants = _constants(chosen, np.arange(len(chosen)), trained)
-    if own is None:
-        return declared_model(chosen, constants, trained.name)
-    places = own.places(chosen)
-    return own.with_values(
-        declared_model(chosen, own.laid_over(constants, places), trained.name), places
+    places = own.places(chosen) if own else np.zeros(0)
+    model = declared_model(
+        chosen, own.laid_over(constants, places) if own else constants, trained.name
     )
+    return Mixture(own.with_values(model, places) if own else model)
 
 
 def mixtures(rows: Iterable[Components], parameters: str | Path | None = None) -> ManyMixtures:
@@ -66,9 +104,9 @@ def mixtures(rows: Iterable[Components], parameters: str | Path | None = None) -
     _warn(chosen)
     constants = _constants(chosen, table, trained)
     places = own.places(chosen)[table] if own else table
-    fluid, molar_mass, ideal_gas = parts_of(own.laid_over(constants, places) if own else constants)
-    names = np.array([each.name for each in chosen], object)[table]
-    model = ManyMixtures(fluid, names.tolist(), molar_mass, ideal_gas=ideal_gas)
+    names = np.array([each.name for each in chosen], object)[table].tolist()
+    constants = own.laid_over(constants, places) if own else constants
+    model = Mixtures(constants, names, tuple(map(tuple, listed)), trained.name)
     return own.with_values(model, places) if own else model
 
 
@@ -76,7 +114,43 @@ def read_mixture(table: dict[str, Any], source: str, folder: Path, prefix: str) 
     """The model of a table with `type = "mixture"`."""
     declared = read_table(table, source, folder, prefix)
     with blaming(f"{source}: {prefix}components"):
-        return declared if isinstance(declared, Model) else mixture(*declared)
+        return Mixture(declared) if isinstance(declared, Model) else mixture(*declared)
+
+
+def transport_of(rows: Rows, model: Model, set_name: str | None) -> tuple[Any, ...]:
+    """`Model._transport`, for a model of these molecules from the set of this name, or none."""
+    from jaxeos.prediction import transport  # which needs RDKit
+
+    is_own = set_name == transport.TRAINED_ON
+    equations, trained = _transport_of(rows, transport.SHIPPED, bool(model.shape))
+    if model.shape:
+        equations = jax.tree.map(lambda a: PerRow(a, len(model.shape) - 1), equations)
+        for _ in model.shape[1:]:
+            trained = trained.with_new_axis()
+    if is_own:
+        return equations, None, model.ideal_gas
+    return equations, trained.fluid, trained.ideal_gas
+
+
+@lru_cache(maxsize=64)
+def _transport_of(rows: Rows, path: Path, is_many: bool) -> tuple[Any, Model]:
+    from jaxeos.prediction import transport
+
+    places = {given: k for k, given in enumerate(dict.fromkeys(c for row in rows for c in row))}
+    table = np.array([[places[given] for given in row] for row in rows])
+    ends = np.stack(np.broadcast_arrays(table[:, :, None], table[:, None, :]), axis=-1)
+    pairs, which = np.unique(ends.reshape(-1, 2), axis=0, return_inverse=True)
+    ln_gammas, listed = np.zeros(len(pairs)), list(places)
+    with warnings.catch_warnings(action="ignore", category=ModelWarning):
+        many = mixtures(rows, transport.TRAINED_ON)
+        if table.shape[1] > 1:
+            binaries = mixtures([(listed[i], listed[j]) for i, j in pairs], transport.TRAINED_ON)
+            ln_gammas = transport.limiting_ln_gammas(binaries)[:, 0]
+    trained = transport.read_transport_set(path)
+    equations = transport.constants_of(
+        listed, table, ln_gammas[which].reshape(ends.shape[:3]), trained
+    )
+    return (equations, many) if is_many else (jax.tree.map(lambda a: a[0], equations), many[0])
 
 
 def doubts(components: Components, parameters: str | Path | None = None) -> list[str | None]:

@@ -80,7 +80,9 @@ class OwnFit(NamedTuple):
             for at, label in (each for each in owners if len(each[0]) == len(known.get(owner, ()))):
                 if (is_theirs := (places[..., list(at)] == known[owner]).all(axis=-1)).any():
                     key = model.parameter_name(f"{label}.{field}")
-                    changes[key] = np.where(is_theirs, fitted[name], changes.get(key, values[key]))
+                    changes[key] = np.where(
+                        is_theirs, fitted[name], (values | changes).get(key, 0.0)
+                    )
         return model.replace(changes)
 
 

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from jaxeos.errors import InputError
+from jaxeos.models.adjustments import ERRORS
 from jaxeos.models.constants import R
 from jaxeos.models.equation_of_state import EquationOfState
 from jaxeos.models.fields import CONSTANT
@@ -85,7 +86,7 @@ def interval(function: Callable[[Model], Any], model: Model, level: float = 0.9)
     """The range in which a measurement of `function(model)` lies, with the probability `level`.
 
     `model` comes from `je.mixture` or `je.mixtures`, and `function` returns an array, or a tuple or
-    dict of them. It is called with each uncertain constant moved up and down, 17 times in all for a
+    dict of them. It is called with each uncertain constant moved up and down, 19 times in all for a
     binary, and the changes add as independent errors do. Where it has no answer the range is NaN.
     """
     from scipy.special import stdtrit
@@ -127,6 +128,7 @@ def _moves(count: int) -> Iterator[tuple[str, np.ndarray]]:
             upper[np.triu_indices(count, 1)] = pattern
             yield name, upper + upper.T
     yield from (("fusion_errors", pattern) for pattern in np.eye(2))
+    yield ERRORS, np.ones(())
 
 
 def _patterns(count: int) -> np.ndarray:
@@ -141,6 +143,8 @@ def _patterns(count: int) -> np.ndarray:
 
 def _moved(model: Model, name: str, shares: np.ndarray) -> Model:
     """A molecule's energy and volume change at a fixed number of segments."""
+    if name == ERRORS:
+        return model.replace({name: shares})
     fluid = jax.tree.map(
         lambda a: a.values if is_per_row(a) else a, model.fluid, is_leaf=is_per_row
     )

@@ -15,6 +15,7 @@ from jaxeos.models.model import Model
 from jaxeos.numerics.points import in_jax, map_points, rearrange
 from jaxeos.numerics.problem import only_if
 from jaxeos.numerics.status import Outcome, Status
+from jaxeos.properties import transport
 from jaxeos.properties.caloric import Caloric
 from jaxeos.properties.phase import Phase, Solved
 from jaxeos.properties.protons import bonded_fraction
@@ -59,6 +60,8 @@ STATE = {
     "populations": "",
     **{f"populations.{part}": "" for part in Populations._fields},
     "stable": "",
+    "viscosity": "Pa s",
+    "thermal_conductivity": "W/(m K)",
 }
 
 
@@ -74,6 +77,19 @@ def _total(formula: Callable[[Caloric], jax.Array]) -> Any:
     @wraps(formula)
     def on_phase(phase: Phase, ideal_gas: IdealGasHeatCapacity) -> jax.Array:
         return formula(Caloric(phase, ideal_gas))
+
+    return property(get, doc=formula.__doc__)
+
+
+def _of_transport(formula: Callable[..., jax.Array]) -> Any:
+    def get(state: "State") -> jax.Array:
+        values = evaluate(on_phase, state, state.model._adjusted_transport())
+        transport.warn_if_far(formula.__name__, state._solved, values)
+        return values
+
+    @wraps(formula)
+    def on_phase(phase: Phase, model: Any) -> jax.Array:
+        return formula(phase.fluid, model, phase.at)
 
     return property(get, doc=formula.__doc__)
 
@@ -137,6 +153,9 @@ class State(Result):
     cv = _total(Caloric.cv)
     speed_of_sound = _total(Caloric.speed_of_sound)
     joule_thomson = _total(Caloric.joule_thomson)
+
+    viscosity = _of_transport(transport.viscosity)
+    thermal_conductivity = _of_transport(transport.thermal_conductivity)
 
     @property
     def stable(self) -> jax.Array:

@@ -11,7 +11,7 @@ from jaxeos.calculation.conditions import Condition, broadcast, make_sense, one_
 from jaxeos.calculation.description import T_OR_P, calculation
 from jaxeos.calculation.layout import Layout, under
 from jaxeos.calculation.results import Result
-from jaxeos.equilibria.boundaries.bubble_dew import Coexistence, bubble_point
+from jaxeos.equilibria.boundaries.bubble_dew import bubble_point
 from jaxeos.equilibria.critical.binary_liquid import LEAST_GAP, fractions, require_binary
 from jaxeos.models.fluid import Fluid
 from jaxeos.models.model import Model
@@ -35,7 +35,14 @@ class Azeotrope(Result):
     """
 
     layout: ClassVar = Layout(
-        {**Coexistence.layout.units, **under("second_liquid", STATE), "heterogeneous": ""},
+        {
+            "T": "K",
+            "P": "Pa",
+            **under("liquid", STATE),
+            **under("vapor", STATE),
+            **under("second_liquid", STATE),
+            "heterogeneous": "",
+        },
         usual=("T", "P", "vapor.x", "liquid.x", "second_liquid.x", "heterogeneous"),
         names={"vapor.x": "y", "liquid.x": "x", "second_liquid.x": "second_x"},
     )

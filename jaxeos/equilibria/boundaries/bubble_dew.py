@@ -1,6 +1,6 @@
 """Saturation of a pure fluid, and the bubble and dew points of a mixture."""
 
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import equinox as eqx
 import jax
@@ -17,10 +17,12 @@ from jaxeos.equilibria.boundaries.search import search
 from jaxeos.errors import InputError
 from jaxeos.models.fluid import Fluid
 from jaxeos.models.model import Model
-from jaxeos.numerics.problem import Problem, solve
+from jaxeos.numerics.points import map_points
+from jaxeos.numerics.problem import Problem, only_if, solve
 from jaxeos.numerics.status import Outcome
 from jaxeos.properties.phase import Solved
 from jaxeos.properties.states import STATE, State
+from jaxeos.properties.transport import surface_tension
 from jaxeos.stability import identification as limits
 from jaxeos.stability.surface import FEW_COMPONENTS
 
@@ -34,7 +36,13 @@ class Coexistence(Result):
     """A `liquid` and a `vapor` in equilibrium at `T` (K) and `P` (Pa)."""
 
     layout: ClassVar = Layout(
-        {"T": "K", "P": "Pa", **under("liquid", STATE), **under("vapor", STATE)},
+        {
+            "T": "K",
+            "P": "Pa",
+            "surface_tension": "N/m",
+            **under("liquid", STATE),
+            **under("vapor", STATE),
+        },
         usual=("T", "P", "liquid.x", "vapor.x", "liquid.density", "vapor.density"),
         names={"liquid.x": "x", "vapor.x": "y"},
         stability="liquid.stable",
@@ -55,6 +63,17 @@ class Coexistence(Result):
     def stable(self) -> jax.Array:
         """False where a third phase, such as a second liquid, would lower the Gibbs energy."""
         return self.liquid.stable
+
+    @property
+    def surface_tension(self) -> jax.Array:
+        """N/m."""
+        model, phases = self.liquid.model, (self.liquid._solved, self.vapor._solved)
+        shared = model.fluid, model._adjusted_transport()
+        return map_points(_surface_tension, shared, (self.status.code, *phases))
+
+
+def _surface_tension(shared: tuple[Any, ...], point: tuple[Any, ...]) -> jax.Array:
+    return only_if(point[0] == Outcome.OK, surface_tension, *shared, *point[1:])
 
 
 @calculation(

@@ -1,5 +1,6 @@
 """A start for any column: every stage holds the mixed feeds, with constant molar overflow."""
 
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -21,7 +22,8 @@ from jaxeos.stability.surface import Surface
 
 # ∂ ln K/∂ ln T, by Trouton's rule, is about 11 at a normal boiling point.
 _STEEPNESS = 14.0
-_USUAL_REFLUX = 3.0
+# Low, so that of two reflux ratios that give a purity, the search meets the cheaper first.
+_USUAL_REFLUX = 0.6
 _PLENTY = -10.0  # ln of a share of the feeds that is no trace
 # Of the total feed: the least flow in a start.
 _LEAST_FLOW = 1e-3
@@ -139,7 +141,9 @@ def _overflow(
     rising = jnp.concatenate([vapor, -draws.rate * draws.is_vapor])
     places = jnp.concatenate([feeds.stage, draws.stage])
 
-    reflux_ratio = jnp.exp(goals.get("reflux_ratio", np.log(_USUAL_REFLUX))) * bool(tower.condenser)
+    reflux_ratio = jnp.exp(goals.get("reflux_ratio", math.log(_USUAL_REFLUX))) * bool(
+        tower.condenser
+    )
     boilup_ratio = jnp.exp(goals.get("boilup_ratio", 0.0)) * tower.has_reboiler
     D = whole * jax.nn.sigmoid(ln_sum(split.distillate) - ln_sum(split.bottoms))[0]
     if {"reflux_ratio", "boilup_ratio"} <= goals.keys():

@@ -1,0 +1,1 @@
+"""Train the constants of viscosity, thermal conductivity and surface tension."""
