@@ -212,6 +212,13 @@ JOBS = {
     "cloud point": Job(
         "cloud_point", methanol_cyclohexane, {"P": (1e6, 3e7), "x": None}, ("T", "shadow.x")
     ),
+    "column": Job(
+        "column",
+        partial(cubic, "propane", "pentane"),
+        {"P": (2e5, 1e6), "reflux_ratio": (0.5, 5), "distillate_rate": (0.2, 1.1)},
+        ("T", "x", "reboiler_duty"),
+        lambda: {"stages": 4, "feeds": je.Feed(2, [0.5, 0.5], T=250.0)},
+    ),
 }
 
 

@@ -197,7 +197,7 @@ def test_screening_has_limits():
     )
     table = ranking.table.set_index("solvent")
     assert set(table.index) == {"nitromethane", "heptane", "ethanol"}
-    too_much = table.hot_g_kg > 1000
+    too_much = table.hot_g_kg > 2000
     assert too_much.any()
     assert too_much.is_monotonic_increasing
-    assert table.note[too_much].str.contains("dissolves over 1000 g/kg").all()
+    assert table.note[too_much].str.contains("dissolves over 2000 g/kg").all()

@@ -25,8 +25,9 @@ from jaxeos.separations.columns.steady_state import Border, Point, steady_state
 from jaxeos.separations.liquids import stability
 from jaxeos.stability.identification import DISTINCT, density_difference
 
-# Each search is slower than the last: its longest step, and the most steps.
-_PACES, _MOST_STEPS = (1.0, 0.25, 0.06), (400, 1000, 2000)
+# The first reflux ratio, the longest step, and the most steps. Each search is slower than the last.
+# The first starts low, so that of two ratios that give a purity it meets the cheaper.
+_SEARCHES = (0.6, 1.0, 400), (3.0, 0.25, 1000), (12.0, 0.06, 2000)
 # Of the total feed. A search that ends with less on some stage has found that it runs dry.
 _DRY = 1e-9
 
@@ -54,22 +55,24 @@ class ColumnProblem(Problem):
     specified: Specifications
 
     def column(self, given: Conditions) -> tuple[jax.Array, jax.Array]:
-        first = start(self.tower, self.specified, given)
-
         def search(carry: tuple) -> tuple[tuple, jax.Array]:
-            pace, limit = jnp.array([_PACES, _MOST_STEPS])[:, carry[0]]
+            number, _, earlier = carry
+            reflux_ratio, pace, limit = jnp.array(_SEARCHES)[number]
+            first = start(self.tower, self.specified, given, reflux_ratio)
             point, outcome = steady_state(self.tower, self.specified, given, first, pace, limit)
-            outcome = jnp.where(
-                (outcome == Outcome.NOT_CONVERGED) & (carry[0] > 0), carry[2], outcome
-            )
-            return (carry[0] + 1, point, outcome), outcome != Outcome.OK
+            outcome = jnp.where((outcome == Outcome.NOT_CONVERGED) & (number > 0), earlier, outcome)
+            return (number + 1, (point, first.is_short), outcome), outcome != Outcome.OK
 
         # Products and draws that exceed the feeds, or a purity of 1, have no logit.
         is_possible = jnp.isfinite(self.specified.goals(given).sum()) & (product_rate(given) > 0)
-        begin = jnp.zeros((), int), Point(*first[:2]), jnp.asarray(Outcome.NO_SOLUTION, int)
-        searches = jnp.where(is_possible & self.accepts(given), len(_PACES), 0)
-        _, point, outcome = iterate(search, begin, searches)
-        return jnp.append(*point), self._checked(point, given, outcome, first.is_short)
+        blank = (
+            Point(jnp.zeros((self.tower.count, self.tower.size)), jnp.zeros(2)),
+            jnp.array(False),
+        )
+        begin = jnp.zeros((), int), blank, jnp.asarray(Outcome.NO_SOLUTION, int)
+        searches = jnp.where(is_possible & self.accepts(given), len(_SEARCHES), 0)
+        _, (point, is_short), outcome = iterate(search, begin, searches)
+        return jnp.append(*point), self._checked(point, given, outcome, is_short)
 
     def _checked(
         self, point: Point, given: Conditions, outcome: jax.Array, is_short: jax.Array

@@ -1,6 +1,5 @@
 """A start for any column: every stage holds the mixed feeds, with constant molar overflow."""
 
-import math
 from typing import Any, NamedTuple
 
 import jax
@@ -22,8 +21,6 @@ from jaxeos.stability.surface import Surface
 
 # ∂ ln K/∂ ln T, by Trouton's rule, is about 11 at a normal boiling point.
 _STEEPNESS = 14.0
-# Low, so that of two reflux ratios that give a purity, the search meets the cheaper first.
-_USUAL_REFLUX = 0.6
 _PLENTY = -10.0  # ln of a share of the feeds that is no trace
 # Of the total feed: the least flow in a start.
 _LEAST_FLOW = 1e-3
@@ -44,7 +41,10 @@ class _Boiling(NamedTuple):
     ln_y: jax.Array
 
 
-def start(tower: Tower, specified: Specifications, given: Conditions) -> Start:
+def start(
+    tower: Tower, specified: Specifications, given: Conditions, reflux_ratio: jax.Array
+) -> Start:
+    """The `reflux_ratio` is taken if the specifications do not fix it."""
     ln_z = jnp.log(given.feeds.flows.sum(axis=0) + NO_FLOW)
     P = given.P + given.pressure_drop * (tower.count - 1) / 2
     # A column with a decanter is charged with its entrainer: the feeds only make up its losses.
@@ -58,7 +58,7 @@ def start(tower: Tower, specified: Specifications, given: Conditions) -> Start:
 
     goals = dict(zip(specified.names, specified.goals(given), strict=True))
     split = _split(tower, specified, given, ln_z, ln_y - liquid.ln_x)
-    L, V, products = _overflow(tower, given, goals, split)
+    L, V, products = _overflow(tower, given, goals, split, reflux_ratio)
     of_liquid = tower.liquid.start(liquid.variables, len(ln_z))
     h_vapor = tower.enthalpy(T, P, jnp.exp(ln_y), vapor, False)
     unknowns = jax.vmap(
@@ -131,7 +131,7 @@ def _split(
 
 
 def _overflow(
-    tower: Tower, given: Conditions, goals: dict[str, Any], split: Products
+    tower: Tower, given: Conditions, goals: dict[str, Any], split: Products, usual_reflux: jax.Array
 ) -> tuple[jax.Array, jax.Array, Products]:
     """Each stage's L and V, and the products with their ratios."""
     feeds, draws, whole = given.feeds, given.draws, product_rate(given)
@@ -141,9 +141,7 @@ def _overflow(
     rising = jnp.concatenate([vapor, -draws.rate * draws.is_vapor])
     places = jnp.concatenate([feeds.stage, draws.stage])
 
-    reflux_ratio = jnp.exp(goals.get("reflux_ratio", math.log(_USUAL_REFLUX))) * bool(
-        tower.condenser
-    )
+    reflux_ratio = jnp.exp(goals.get("reflux_ratio", jnp.log(usual_reflux))) * bool(tower.condenser)
     boilup_ratio = jnp.exp(goals.get("boilup_ratio", 0.0)) * tower.has_reboiler
     D = whole * jax.nn.sigmoid(ln_sum(split.distillate) - ln_sum(split.bottoms))[0]
     if {"reflux_ratio", "boilup_ratio"} <= goals.keys():

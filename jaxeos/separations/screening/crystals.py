@@ -88,7 +88,7 @@ def crystallize(
     parameters: Parameters = None,
     pairs: bool = False,
     least_g_kg: float = 50.0,
-    most_g_kg: float = 1000.0,
+    most_g_kg: float = 2000.0,
 ) -> Ranking:
     """Solvents by the share of `solid` that crystallises on cooling over `T`, (cold, hot) in K.
 
