@@ -127,6 +127,13 @@ def test_gradients_agree_with_differences():
     assert_allclose(jax.grad(results)(values), differences, rtol=1e-5)
 
 
+def test_it_may_be_compiled_around_a_feed_that_is_a_constant():
+    def duty(ratio):
+        return je.column(ALKANES, **SMALL, reflux_ratio=ratio, distillate_rate=30.0).reboiler_duty
+
+    assert_allclose(jax.jit(duty)(2.0), duty(2.0), rtol=1e-9)
+
+
 def test_a_solution_model_looks_its_heat_capacities_up():
     antoine = {"B": 1600.0, "C": -45.0, "log": "log10", "P_unit": "Pa", "T_unit": "K"}
 

@@ -66,7 +66,7 @@ def state_of(feed: Feed, model: Model, P: Any) -> tuple[Any, Any, Any]:
     # A bubble point compiles in a fraction of a flash's time, but knows of no second liquid.
     if feed.T is None and not is_traced((feed, model, P)) and not np.any(feed.vapor_fraction):
         point = bubble_point(model, P=P, x=z)
-        if np.all(point.stable):
+        if not is_traced(point) and np.asarray(point.stable).all():
             return 0 * feed.flows, rate * np.asarray(point.liquid.enthalpy), point.T
     split = flash(model, T=feed.T, P=P, vapor_fraction=feed.vapor_fraction, z=z)
     vapor_flows = (rate * split.vapor_fraction)[..., None] * split.x[..., 0, :]
