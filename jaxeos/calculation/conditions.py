@@ -51,13 +51,17 @@ def one_of(**alternatives: Any) -> tuple[str, Any]:
     return given[0]
 
 
+def require_model(model: Any) -> None:
+    if not isinstance(model, Model):
+        raise InputError(f"the first argument must be a model, not {model!r:.60}")
+
+
 def broadcast(model: Model, *, w: Any = None, **conditions: Any) -> tuple[Any, ...]:
     """The conditions in SI, with a common batch shape.
 
     The last one is the composition, for which the mass fractions `w` may stand in.
     """
-    if not isinstance(model, Model):
-        raise InputError(f"the first argument must be a model, not {model!r:.60}")
+    require_model(model)
     *names, last = conditions
     scalars = [in_si(name, conditions[name]) for name in names]
     if w is not None:

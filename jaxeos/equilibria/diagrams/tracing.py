@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxeos import errors
-from jaxeos.calculation.conditions import in_si
+from jaxeos.calculation.conditions import in_si, require_model
 from jaxeos.calculation.results import Result
 from jaxeos.errors import InputError, ModelWarning, unknown
 from jaxeos.models.model import Model
@@ -98,8 +98,7 @@ class Basis:
 
 def components(model: Model, count: int | None, diagram: str) -> None:
     """Refuse anything but a model, of `count` components if that is given."""
-    if not isinstance(model, Model):
-        raise InputError(f"the first argument must be a model, not {model!r:.60}")
+    require_model(model)
     if model.shape:
         raise InputError(f"{diagram} is for one mixture; pick it from the many, as in model[0]")
     if count not in (None, len(model.components)):

@@ -7,7 +7,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxeos.calculation.conditions import Condition, broadcast, in_si, make_sense, stretch
+from jaxeos.calculation.conditions import (
+    Condition,
+    broadcast,
+    in_si,
+    make_sense,
+    require_model,
+    stretch,
+)
 from jaxeos.calculation.description import Option, calculation
 from jaxeos.calculation.layout import Layout, under
 from jaxeos.calculation.results import Result
@@ -125,8 +132,7 @@ def solubility(
 
 def _solute(model: Model, solid: Any) -> tuple[Any, Fusion]:
     """The solid's place among the components and its constants, or those of each mixture."""
-    if not isinstance(model, Model):
-        raise InputError(f"the first argument must be a model, not {model!r:.60}")
+    require_model(model)
     if len(model.components) < 2:
         raise InputError(f"a solubility needs a solvent in the model, beside {model.components[0]}")
     if not isinstance(solid, tuple):

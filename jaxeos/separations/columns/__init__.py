@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxeos.calculation.conditions import UNITS, Condition, in_si
+from jaxeos.calculation.conditions import UNITS, Condition, in_si, require_model
 from jaxeos.calculation.description import Option, calculation, whole_number
 from jaxeos.errors import InputError, blaming, unknown
 from jaxeos.models.model import Model
@@ -100,8 +100,7 @@ def column(
     given = {
         n: in_si(n, value) for n, value in zip(_NAMES, values, strict=True) if value is not None
     }
-    if not isinstance(model, Model):
-        raise InputError(f"the first argument must be a model, not {model!r:.60}")
+    require_model(model)
     model.fluid.check_vapor()
     model = with_heat_capacities(model)
     keys = _keys(
